@@ -1,0 +1,3 @@
+from cojump.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The live system. Internal: programs use the `cojump` package."""

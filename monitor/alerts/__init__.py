@@ -1,0 +1,1 @@
+"""Episodes, their wording and their delivery."""

@@ -1,0 +1,40 @@
+"""What the engine knows of each symbol once a minute has closed."""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Ints, Records
+
+# Values of a cell's `state`.
+INELIGIBLE, QUIET, JUMPED = 0, 1, 2
+
+# Bit i of a cell's `methods` is set when METHODS[i] saw a jump.
+METHODS = ("mo1_abs", "mo1_bv", "mo2_abs", "mo2_bv", "mo3_abs", "mo3_bv")
+ALL_METHODS = (1 << len(METHODS)) - 1
+
+CELL = np.dtype(
+    [
+        ("price", "<f8"),  # the last clean price; NaN when the minute had no trade
+        ("log_return", "<f4"),  # since the previous sample (MO2); NaN when not available
+        ("score", "<f4"),  # the smallest of the six |return| / σ, signed; NaN when not available
+        ("span", "u1"),  # minutes that the return covers; 0 when not available
+        ("methods", "u1"),
+        ("state", "u1"),  # INELIGIBLE when it could not have jumped: halted or warming up
+    ]
+)
+
+# A minute's `slot` is its place in the intraday pattern: the clock minutes since the open or,
+# near the close, CLOSE_SLOTS counted back from SLOTS. So half days line up at both ends.
+CLOSE_SLOTS = 30
+SLOTS = 1440 + CLOSE_SLOTS
+
+
+class LoggedDay(NamedTuple):
+    """The closed minutes of one trading day."""
+
+    day: date
+    start_ns: Ints
+    slot: Ints
+    cells: Records  # CELL, [minute, symbol]; symbols are indexed as the data directory lists them

@@ -1,0 +1,1 @@
+"""The wire format and the ZeroMQ sockets that carry it."""

@@ -1,0 +1,79 @@
+"""Compiles kernels with numba, cached where the cache can be trusted.
+
+Numba's own cache notices a change only in a kernel's own file, and raises at import when it has
+nowhere to write. So each module's cache folder is named after the source of that module and of
+every project module it imports, and kernels go uncached when no folder is writable.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_PROJECT_IMPORT = re.compile(rb"^from ((?:monitor|replay)[\w.]*) import ([\w, ]*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call. Division by zero gives inf or NaN, as in numpy."""
+    return _compile(function, inline="never")
+
+
+def inlined(function: Function) -> Function:
+    """A kernel merged into its callers, for a hot loop in which a call costs too much."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Function, inline: str) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
+    folder = _cache_folder(function.__module__)
+    if folder is not None:
+        # The setting is global: put it back, for the sake of the user's own kernels.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        with suppress(RuntimeError, AttributeError):  # no source file, or NUMBA_DISABLE_JIT
+            compiled.enable_caching()
+        numba.config.CACHE_DIR = previous
+    return cast(Function, compiled)
+
+
+def cache_root() -> Path:
+    """Where compiled code and other results that can be rebuilt are kept."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return (Path(chosen) if chosen else Path.home() / ".cache") / "cojump"
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    for name in sorted(_with_imports(module, set())):
+        digest.update(_source(name))
+    try:
+        folder = cache_root() / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _with_imports(module: str, found: set[str]) -> set[str]:
+    if module not in found:
+        found.add(module)
+        for package, names in _PROJECT_IMPORT.findall(_source(module)):
+            _with_imports(package.decode(), found)
+            for name in names.decode().split(","):  # any of which may be a module itself
+                _with_imports(f"{package.decode()}.{name.strip().partition(' ')[0]}", found)
+    return found
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT / f"{module.replace('.', '/')}.py"
+    return path.read_bytes() if path.is_file() else b""

@@ -1,0 +1,1 @@
+"""The data directory: journal, minute log, checkpoints, models and events."""

@@ -1,0 +1,1 @@
+"""History: files, replay, backtest, simulation, validation. Internal: use `cojump`."""
