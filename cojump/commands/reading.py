@@ -1,0 +1,76 @@
+"""The flags shared by every command that reads history files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from monitor.errors import CojumpError
+from replay.files.options import ROLES, BarEdge, DateOrder, DecimalMark, ReadOptions, RepeatedHour
+
+
+def _flag(description: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=description, metavar=metavar, rich_help_panel="Reading files")
+
+
+def _read_options(
+    *,
+    bars: Annotated[
+        BarEdge | None, _flag("Rows are one-minute bars, stamped at this edge.")
+    ] = None,
+    timezone: Annotated[
+        str | None, _flag("Zone of stamps that carry none, such as Europe/Rome.", "ZONE")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        _flag(f"The column, by name or number, that holds one of {', '.join(ROLES)}.", "ROLE=NAME"),
+    ] = None,
+    symbol: Annotated[
+        str | None, _flag("Symbol of files that have no such column.", "NAME")
+    ] = None,
+    vendor: Annotated[
+        str | None, _flag("Read as this vendor's layout, or as no vendor's with 'none'.", "NAME")
+    ] = None,
+    date_order: Annotated[DateOrder | None, _flag("How to read dates like 03/04/2024.")] = None,
+    repeated_hour: Annotated[
+        RepeatedHour | None, _flag("Which pass is meant by the hour repeated when clocks go back.")
+    ] = None,
+    decimal: Annotated[DecimalMark | None, _flag("The decimal mark in prices.")] = None,
+    encoding: Annotated[str | None, _flag("Code page of text files, such as gbk.", "NAME")] = None,
+) -> ReadOptions:
+    columns = {}
+    for pair in column or ():
+        role, _, name = pair.partition("=")
+        if not name:
+            raise CojumpError(f"--column takes ROLE=NAME, such as price=Last, not {pair!r}")
+        columns[role.strip().lower()] = name
+    return ReadOptions(
+        bars=bars,
+        timezone=timezone,
+        columns=columns,
+        symbol=symbol,
+        vendor=vendor,
+        date_order=date_order,
+        repeated_hour=repeated_hour,
+        decimal=decimal,
+        encoding=encoding,
+    )
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the reading flags in place of the command's `read_options` parameter."""
+    flags = inspect.signature(_read_options).parameters
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    del own["read_options"]
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        options = _read_options(**{name: arguments.pop(name) for name in flags})
+        command(**arguments, read_options=options)
+
+    parameters = [*own.values(), *flags.values()]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
