@@ -1,0 +1,164 @@
+"""Hawkes fits: the test against Poisson, the fallback, and the uncertainty of the estimates."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.arrays import Floats, Ints
+from monitor.model.intensity import minute_terms
+from monitor.model.likelihood import MAX_BRANCHING, information, maximise
+from monitor.model.parameters import FitError, Process, Uncertainty
+
+Z95 = 1.959963984540054
+EXCITATION_LEVEL = 0.05
+MIN_EVENTS = 5  # fewer cannot pin down three parameters
+
+# The range of β for whole minutes. Above it, all excitation falls in the next minute anyway.
+# Below it, memory outlasts a restart or a change of model, after which intensities would run low.
+SLOWEST, FASTEST = 0.01, 4.0
+_POISSON_BETA = 0.1  # only sets how long a tracker remembers jumps, for the next model's sake
+
+
+class Events(NamedTuple):
+    """Several series of events, end to end. Series i is `offsets[i]:offsets[i + 1]`."""
+
+    times: Floats  # the minute 0 ends at time 1
+    weights: Floats  # the probability that each is an event of its series
+    offsets: Ints
+    ends: Floats  # of each series' window, which starts at 0
+    whole_minutes: bool = True
+
+    @classmethod
+    def single(cls, times: Floats, end: float, weights: Floats | None = None) -> "Events":
+        weights = np.ones(len(times)) if weights is None else weights
+        return cls(times, weights, np.array([0, len(times)]), np.array([end], np.float64))
+
+    def totals(self) -> Floats:
+        return np.diff(np.append(0.0, np.cumsum(self.weights))[self.offsets])
+
+
+class Fits(NamedTuple):
+    """The estimates for each series of an `Events`."""
+
+    baseline: Floats
+    branching: Floats
+    beta: Floats
+    gain: Floats  # in log-likelihood, of the best Hawkes process over the best Poisson process
+    p_value: Floats  # of that gain; NaN where there are too few events
+
+    def terms(self) -> Floats:
+        return minute_terms(self.baseline, self.branching, self.beta)
+
+    def explosive(self) -> Any:
+        """Where the likelihood still rises at the largest α/β allowed."""
+        return self.branching > MAX_BRANCHING - 1e-9
+
+
+def fit_hawkes(
+    times: ArrayLike, end: float, *, whole_minutes: bool = False, level: float = EXCITATION_LEVEL
+) -> Process:
+    """The maximum-likelihood Hawkes process for events at `times` in a window from 0 to `end`.
+
+    With `whole_minutes`, times are indices of minutes and `end` is their number. The result is a
+    Poisson process unless excitation is significant at `level`; a level of 1 keeps it always.
+    """
+    stamps = np.asarray(times, np.float64) + whole_minutes
+    inside = len(stamps) == 0 or (whole_minutes <= stamps[0] and stamps[-1] <= end)
+    if not (0 < end < math.inf and inside and (stamps[1:] > stamps[:-1]).all()):
+        raise FitError("event times must rise strictly and lie inside the window")
+    events = Events.single(stamps, end)._replace(whole_minutes=whole_minutes)
+    return Process(**describe(events, fit_events(events, level=level))[0])
+
+
+def fit_events(events: Events, *, level: float = EXCITATION_LEVEL) -> Fits:
+    """Fit every series, falling back to Poisson where excitation is not significant."""
+    windows = np.empty((len(events.ends), 3))
+    windows[:, 0] = events.ends
+    if events.whole_minutes:
+        windows[:, 1:] = SLOWEST, FASTEST
+        span = math.atanh(math.exp(-SLOWEST)) - math.atanh(math.exp(-FASTEST))
+    else:  # no optimum decays faster than the shortest gap
+        gaps = np.diff(events.times)
+        longest = events.ends.max()
+        shortest = gaps[gaps > 0].min(initial=longest)
+        windows[:, 1:] = 0.5 / longest, 2 / shortest
+        span = math.log(4 * longest / shortest) / 2
+    fits = maximise(events.times, events.weights, events.offsets, windows, events.whole_minutes)
+    totals = events.totals()
+    p_value = np.array([_excitation_p_value(gain, span) for gain in fits[:, 3].tolist()])
+    p_value[totals < MIN_EVENTS] = np.nan
+    poisson = ~(p_value <= level) | (fits[:, 1] == 0)
+    fits[poisson, 0] = totals[poisson] / np.maximum(events.ends[poisson], 1e-300)
+    fits[poisson, 1:3] = 0, _POISSON_BETA
+    return Fits(fits[:, 0], fits[:, 1], fits[:, 2], fits[:, 3], p_value)
+
+
+def shrunk(fits: Fits, ends: Floats, prior_rate: float) -> Fits:
+    """Add one event, and the time it takes at `prior_rate`, so that no λ is ever zero."""
+    return fits._replace(baseline=(fits.baseline * ends + 1) / (ends + 1 / prior_rate))
+
+
+def describe(events: Events, fits: Fits) -> list[dict[str, Any]]:
+    """The fields of a `Process` for each series."""
+    table = np.column_stack(fits[:3])
+    matrices = information(
+        events.times, events.weights, events.offsets, table, events.whole_minutes
+    )
+    described = []
+    for (baseline, branching, beta), matrix, total, end, p_value in zip(
+        table.tolist(),
+        matrices.tolist(),
+        events.totals().tolist(),
+        events.ends.tolist(),
+        fits.p_value.tolist(),
+        strict=True,
+    ):
+        estimates = {"lambda": baseline, "alpha": branching * beta, "beta": beta}
+        variances = _inverse_diagonal(matrix) if branching else [baseline / end] if end else []
+        described.append(
+            {
+                "baseline": baseline,
+                "alpha": branching * beta,
+                "beta": beta,
+                "events": total,
+                "minutes": end,
+                "excitation_p_value": None if math.isnan(p_value) else p_value,
+                "uncertainty": {
+                    name: _positive_uncertainty(value, math.sqrt(variance))
+                    for (name, value), variance in zip(estimates.items(), variances, strict=False)
+                    if 0 < variance < (100 * value) ** 2
+                },
+            }
+        )
+    return described
+
+
+def wald_p_value(value: float, error: float) -> float:
+    return math.erfc(value / error / math.sqrt(2))
+
+
+def _positive_uncertainty(value: float, error: float) -> Uncertainty:
+    """The interval is symmetric in the logarithm, where the likelihood is closer to normal."""
+    spread = math.exp(Z95 * error / value)
+    return Uncertainty(error, value / spread, value * spread, wald_p_value(value, error))
+
+
+def _excitation_p_value(gain: float, span: float) -> float:
+    """Davies' bound for a one-sided likelihood ratio, maximised over a β that the null lacks.
+
+    The first term is the boundary's half χ². The second pays for the search: `span` is the length
+    of the path that the standardised score traces as β crosses its range.
+    """
+    if gain <= 0:
+        return 1.0
+    return min(math.erfc(math.sqrt(gain)) / 2 + span * math.exp(-gain) / (2 * math.pi), 1.0)
+
+
+def _inverse_diagonal(matrix: list[list[float]]) -> list[float]:
+    """Of a symmetric 3×3 matrix; nothing when it is singular."""
+    (a, b, c), (_, d, e), (_, _, f) = matrix
+    minors = [d * f - e * e, a * f - c * c, a * d - b * b]
+    determinant = a * minors[0] - b * (b * f - c * e) + c * (b * e - c * d)
+    return [minor / determinant for minor in minors] if determinant > 1e-12 * a * d * f else []

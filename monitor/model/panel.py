@@ -1,0 +1,68 @@
+"""A panel of states, reduced to the few things that the fits read again and again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bytes, Floats, Ints
+from monitor.detect.minute import INELIGIBLE, JUMPED
+from monitor.jit import kernel
+from monitor.model.hawkes import Events, Fits, fit_events, shrunk
+from monitor.model.parameters import PRIOR
+
+
+class Panel(NamedTuple):
+    """Jumps are listed in time order. A symbol's own clock counts only its eligible minutes."""
+
+    states: Bytes
+    minute: Ints
+    symbol: Ints
+    clock: Floats  # the symbol's own time at the end of the jump's minute
+    exposure: Floats  # each symbol's own time at the panel's end
+    by_symbol: Ints  # the order that groups the jumps by symbol
+
+    @classmethod
+    def of(cls, states: Bytes) -> "Panel":
+        jumps, exposure = _scan(states)
+        minute, symbol, clock = jumps
+        by_symbol = np.argsort(symbol, kind="stable")
+        return cls(states, minute, symbol, clock.astype(float), exposure.astype(float), by_symbol)
+
+    def per_symbol(self, values: Floats) -> Floats:
+        """Sum a value that each jump has."""
+        return np.bincount(self.symbol, values, len(self.exposure)).astype(float)
+
+    def own_events(self, weights: Floats) -> Events:
+        """Each symbol's jumps, weighted by the probability that they are its own."""
+        kept = self.by_symbol[weights[self.by_symbol] > 0]
+        offsets = np.searchsorted(self.symbol[kept], np.arange(len(self.exposure) + 1))
+        return Events(self.clock[kept], weights[kept], offsets, self.exposure)
+
+
+def fit_symbols(events: Events) -> Fits:
+    return shrunk(fit_events(events), events.ends, cautious_rate(events))
+
+
+def cautious_rate(events: Events) -> float:
+    """The λ to assume of a symbol with no history: the prior's, or more in a busier market."""
+    seen = events.ends > 0
+    typical = np.median(events.totals()[seen] / events.ends[seen])
+    return max(PRIOR.unseen.baseline, float(typical))
+
+
+@kernel
+def _scan(states: Bytes) -> tuple[Ints, Ints]:
+    minutes, symbols = states.shape
+    total = 0
+    for minute in range(minutes):
+        for symbol in range(symbols):
+            total += states[minute, symbol] == JUMPED
+    jumps, clocks = np.empty((3, total), np.int64), np.zeros(symbols, np.int64)
+    found = 0
+    for minute in range(minutes):
+        for symbol in range(symbols):
+            clocks[symbol] += states[minute, symbol] != INELIGIBLE
+            if states[minute, symbol] == JUMPED:
+                jumps[0, found], jumps[1, found], jumps[2, found] = minute, symbol, clocks[symbol]
+                found += 1
+    return jumps, clocks
