@@ -1,15 +1,15 @@
 """Fits the factor model to a panel of jumps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
 
-from monitor.arrays import Bytes
-from monitor.detect.minute import INELIGIBLE
-from monitor.model.hawkes import Z95, Events, describe, fit_events, shrunk, wald_p_value
-from monitor.model.panel import Panel, cautious_rate, fit_symbols
+from monitor.arrays import Bytes, Floats
+from monitor.model.hawkes import MIN_EVENTS, Z95, Events, describe, wald_p_value
+from monitor.model.latent import attribute_latent
+from monitor.model.panel import Attribution, Panel, cautious_rate, fit_market, fit_symbols
 from monitor.model.parameters import (
     PRIOR,
     Estimator,
@@ -19,7 +19,7 @@ from monitor.model.parameters import (
     Symbol,
     Uncertainty,
 )
-from monitor.model.split import systemic_minutes
+from monitor.model.split import attribute_flagged, systemic_minutes
 
 
 def fit_factor_model(
@@ -34,40 +34,42 @@ def fit_factor_model(
     if not panel.exposure.any():
         raise FitError("no symbol could have jumped in any minute: there is nothing to fit")
     systemic = systemic_minutes(panel, float(log10_level))
-    events = panel.own_events(1.0 - systemic[panel.minute])
-    hits = panel.per_symbol(1.0 * systemic[panel.minute])
-    trials = np.zeros(len(names))
-    for minute in np.flatnonzero(systemic):
-        trials += states[minute] != INELIGIBLE
-    typical = (hits.sum() + PRIOR.unseen.loading) / (trials.sum() + 1)
-    loadings = (hits + typical) / (trials + 1)
-    symbols = {}
-    for name, fields, loading, hit, tried in zip(
-        names,
-        describe(events, fit_symbols(events)),
-        loadings.tolist(),
-        hits.tolist(),
-        trials.tolist(),
-        strict=True,
-    ):
-        if tried:
-            fields["uncertainty"]["loading"] = _loading_uncertainty(loading, tried)
-        symbols[name] = Symbol(**fields, loading=loading, factor_jumps=hit)
+    account = flagged = attribute_flagged(panel, systemic)
+    if estimator == "latent" and systemic.sum() >= MIN_EVENTS:
+        account = attribute_latent(panel, flagged)
+    elif estimator == "latent":  # with so little evidence of a factor, EM would make one up
+        account = flagged._replace(strength_shares=np.array(PRIOR.strength_shares))
+    own = panel.own_events(account.own)
     return FactorModel(
-        factor=_market_process(Events.single(np.flatnonzero(systemic) + 1.0, len(states))),
-        symbols=symbols,
+        factor=_market_process(account.factor),
+        symbols=dict(zip(names, _symbols(panel, own, account), strict=True)),
         unseen=msgspec.structs.replace(
-            PRIOR.unseen, baseline=cautious_rate(events), loading=float(typical)
+            PRIOR.unseen, baseline=cautious_rate(own), loading=float(account.loadings.mean())
         ),
+        flagged=_market_process(flagged.factor) if estimator == "latent" else None,
+        strength_shares=tuple(account.strength_shares.tolist()),
         estimator=estimator,
     )
 
 
-def _market_process(events: Events) -> Process:
-    fits = fit_events(events)
+def _market_process(chances: Floats) -> Process:
+    events, fits = fit_market(chances)
     if fits.explosive()[0]:
         raise FitError("the factor is not stationary: each systemic event sets off one or more")
-    return Process(**describe(events, shrunk(fits, events.ends, PRIOR.factor.baseline))[0])
+    return Process(**describe(events, fits)[0])
+
+
+def _symbols(panel: Panel, own: Events, account: Attribution) -> Iterator[Symbol]:
+    for fields, loading, trials, factor_jumps in zip(
+        describe(own, fit_symbols(own)),
+        account.loadings.tolist(),
+        panel.while_eligible(account.factor).tolist(),
+        panel.per_symbol(np.maximum(1 - account.own, 0)).tolist(),
+        strict=True,
+    ):
+        if trials > 0.5:
+            fields["uncertainty"]["loading"] = _loading_uncertainty(loading, trials)
+        yield Symbol(**fields, loading=loading, factor_jumps=factor_jumps)
 
 
 def _loading_uncertainty(loading: float, trials: float) -> Uncertainty:

@@ -10,6 +10,8 @@ from monitor.jit import kernel
 from monitor.model.hawkes import Events, Fits, fit_events, shrunk
 from monitor.model.parameters import PRIOR
 
+_QUANTUM = 0.05
+
 
 class Panel(NamedTuple):
     """Jumps are listed in time order. A symbol's own clock counts only its eligible minutes."""
@@ -32,11 +34,36 @@ class Panel(NamedTuple):
         """Sum a value that each jump has."""
         return np.bincount(self.symbol, values, len(self.exposure)).astype(float)
 
+    def while_eligible(self, values: Floats) -> Floats:
+        """Sum a value that each minute has, over each symbol's eligible minutes."""
+        return _while_eligible(self.states, values)
+
     def own_events(self, weights: Floats) -> Events:
         """Each symbol's jumps, weighted by the probability that they are its own."""
         kept = self.by_symbol[weights[self.by_symbol] > 0]
         offsets = np.searchsorted(self.symbol[kept], np.arange(len(self.exposure) + 1))
         return Events(self.clock[kept], weights[kept], offsets, self.exposure)
+
+
+class Attribution(NamedTuple):
+    """An estimator's account of a panel."""
+
+    factor: Floats  # each minute's probability of a factor event
+    own: Floats  # each jump's probability of being the symbol's own
+    loadings: Floats
+    strength_shares: Floats
+
+
+def fit_market(chances: Floats) -> tuple[Events, Fits]:
+    """Fit a market-wide process, given each minute's probability of an event."""
+    # Nearly every minute has a tiny one. Sampling those at even steps of their running total keeps
+    # their mass and place, and leaves a few hundred events to fit.
+    tiny = chances < _QUANTUM
+    steps = np.diff(np.floor(np.cumsum(chances * tiny) / _QUANTUM), prepend=0)
+    weights = np.where(tiny, steps * _QUANTUM, chances)
+    minutes = np.flatnonzero(weights)
+    events = Events.single(minutes.astype(np.float64) + 1, len(chances), weights[minutes])
+    return events, shrunk(fit_events(events), events.ends, PRIOR.factor.baseline)
 
 
 def fit_symbols(events: Events) -> Fits:
@@ -66,3 +93,13 @@ def _scan(states: Bytes) -> tuple[Ints, Ints]:
                 jumps[0, found], jumps[1, found], jumps[2, found] = minute, symbol, clocks[symbol]
                 found += 1
     return jumps, clocks
+
+
+@kernel
+def _while_eligible(states: Bytes, values: Floats) -> Floats:
+    sums = np.zeros(states.shape[1])
+    for minute, value in enumerate(values):
+        if value:
+            for symbol in range(len(sums)):
+                sums[symbol] += value if states[minute, symbol] != INELIGIBLE else 0.0
+    return sums

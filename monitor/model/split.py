@@ -8,7 +8,8 @@ from monitor.arrays import Bools, Bytes, Floats
 from monitor.detect.minute import INELIGIBLE, JUMPED
 from monitor.jit import kernel
 from monitor.model.intensity import decayed, probability
-from monitor.model.panel import Panel, fit_symbols
+from monitor.model.panel import Attribution, Panel, fit_symbols
+from monitor.model.parameters import PRIOR
 from monitor.model.tail import MIN_COUNT, log10_tail
 
 _MAX_ROUNDS = 20  # rounds only add minutes, and late ones add very few
@@ -19,10 +20,21 @@ def systemic_minutes(panel: Panel, log10_level: float) -> Bools:
     """Which minutes hold more jumps than independent symbols explain."""
     systemic = np.zeros(len(panel.states), np.bool_)
     for _ in range(_MAX_ROUNDS):
-        fits = fit_symbols(panel.own_events(1.0 - systemic[panel.minute]))
+        fits = fit_symbols(panel.own_events(np.where(systemic[panel.minute], 0.0, 1.0)))
         if not flag_minutes(panel.states, fits.terms(), log10_level, systemic):
             break
     return systemic
+
+
+def attribute_flagged(panel: Panel, systemic: Bools) -> Attribution:
+    """The factor's events are the flagged minutes, and all their jumps are the factor's."""
+    factor = systemic.astype(np.float64)
+    hits, trials = panel.per_symbol(factor[panel.minute]), panel.while_eligible(factor)
+    # One imaginary event with the market's mean loading speaks for a symbol that saw none.
+    typical = (hits.sum() + PRIOR.unseen.loading) / (trials.sum() + 1)
+    return Attribution(
+        factor, 1 - factor[panel.minute], (hits + typical) / (trials + 1), np.ones(1)
+    )
 
 
 @kernel

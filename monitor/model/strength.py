@@ -13,7 +13,7 @@ from monitor.jit import kernel
 
 
 def strengths(shares: Sequence[float] | Floats) -> Floats:
-    return 2.0 ** np.arange(len(shares))
+    return np.exp2(np.arange(len(shares), dtype=np.float64))
 
 
 def loadings_from(reach: Floats, shares: Floats) -> Floats:

@@ -126,7 +126,7 @@ def _judge(
     terms, excitation, reach = symbols
     market_terms, market_excitation, shares = market
     own, jumpers = np.empty(len(row)), np.empty((len(row), 2))
-    count = eligible = np.int64(0)
+    count = eligible = int(np.int64(0))  # a literal 0 would compile each callee twice
     quiet_reach = 0.0
     for symbol, state in enumerate(row):
         if state == INELIGIBLE:
