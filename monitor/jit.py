@@ -6,7 +6,6 @@ every project module it imports, and kernels go uncached when no folder is writa
 """
 
 import hashlib
-import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +14,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from monitor.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,23 +45,12 @@ def _compile(function: Function, inline: str) -> Function:
     return cast(Function, compiled)
 
 
-def cache_root() -> Path:
-    """Where compiled code and other results that can be rebuilt are kept."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    return (Path(chosen) if chosen else Path.home() / ".cache") / "cojump"
-
-
 @cache
 def _cache_folder(module: str) -> Path | None:
     digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
     for name in sorted(_with_imports(module, set())):
         digest.update(_source(name))
-    try:
-        folder = cache_root() / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+    return cache_folder(digest.hexdigest()[:16])
 
 
 def _with_imports(module: str, found: set[str]) -> set[str]:

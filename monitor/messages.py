@@ -1,0 +1,92 @@
+"""What the monitor tells the world. These are stored and published as JSON.
+
+Every release must read what earlier ones wrote: a new field needs a default, and none is renamed.
+"""
+
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
+Kind = Literal["cojump", "market_move"]
+Direction = Literal["up", "down", "mixed"]
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="event"):
+    """One minute's event. A provisional one is followed, under the same id, by its outcome."""
+
+    version: int = 1
+    id: str
+    kind: Kind
+    status: Literal["provisional", "confirmed", "retracted"]
+    severity: Severity
+    start: datetime
+    end: datetime
+    direction: Direction
+    count: int  # symbols that jumped
+    up: int
+    down: int
+    eligible: int  # symbols that could have
+    critical_count: int
+    log10_p: float
+    # The symbols that jumped, the highest score first, with their log returns and signed scores.
+    symbols: list[str]
+    returns: list[float]
+    scores: list[float]
+    # The largest log returns in the event's direction, whether or not they were jumps.
+    leaders: dict[str, float] = {}
+    market_return: float | None = None  # equal-weight, winsorised
+    market_score: float | None = None  # in standard deviations of previous days at that time
+    posterior: float | None = None  # the probability that the factor jumped
+    aftershock: dict[int, float] = {}  # minutes ahead -> probability of another cojump
+    largest_in_days: int | None = None  # trading days with no event that moved the market more
+    sector: str | None = None  # set when the jumps are concentrated in one
+    sector_count: int | None = None
+    episode: str | None = None
+    warned_at: datetime | None = None  # the stamp of the trade that set off the early warning
+    calibrated: bool = False
+    model: str | None = None
+
+    @property
+    def key(self) -> str:
+        return self.id if self.status == "confirmed" else f"{self.id}/{self.status}"
+
+
+class Episode(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="episode"):
+    """A change in a run of events that lie minutes apart."""
+
+    version: int = 1
+    id: str  # that of its first event
+    phase: Literal["opened", "escalated", "ended"]
+    severity: Severity  # the highest so far
+    start: datetime
+    end: datetime  # of its latest event
+    events: int
+    peak: Event  # the first of its most severe events
+
+    @property
+    def key(self) -> str:
+        return f"{self.id}/{self.phase}/{self.severity}"
+
+
+class Alarm(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="alarm"):
+    """Trouble with the monitor itself. It is sent when raised, and under the same id when over."""
+
+    version: int = 1
+    id: str
+    name: str  # feed_dead, disk_full, refit_failed, calendar_ending, journal_damaged, ...
+    subject: str = ""  # which feed, say
+    active: bool
+    severity: Severity
+    start: datetime
+    text: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.id}/{'raised' if self.active else 'cleared'}"
+
+
+# A message's `key` is unique to it and the same on every run, so receivers can drop repeats.
+Message = Event | Episode | Alarm

@@ -1,0 +1,90 @@
+"""What a running monitor shows of itself to the threads that serve HTTP."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Protocol
+
+import msgspec
+
+from monitor.arrays import Floats, Records
+from monitor.messages import Alarm
+
+
+class FeedStatus(msgspec.Struct, kw_only=True):
+    endpoint: str
+    # A feed is dead after `dead_after_seconds` with neither a trade nor a heartbeat.
+    state: Literal["connecting", "alive", "dead", "refused"] = "connecting"
+    detail: str = ""  # why it was refused
+    last_heard_ns: int | None = None  # wall clock
+    lag_seconds: float | None = None  # arrival less the stamp, for the latest trade
+    messages: int = 0
+    gaps: int = 0
+    missed_messages: int = 0
+    restarts: int = 0
+    rejected_messages: dict[str, int] = {}  # by reason
+
+
+class ModelStatus(msgspec.Struct, kw_only=True):
+    id: str | None = None  # None until the first fit
+    trained_until_ns: int | None = None
+    refits: dict[str, int] = {}  # by outcome: fitted, failed
+    refit_seconds: float | None = None
+    refitting: bool = False
+    last_error: str | None = None
+
+
+class Status(msgspec.Struct, kw_only=True):
+    """Counters run from the start of this process."""
+
+    name: str
+    calendar: str
+    timezone: str
+    clock: Literal["wall", "feed"]
+    ready: bool  # recovered, compiled and listening
+    started_ns: int  # wall clock
+    loop_ns: int  # wall clock at the main loop's latest turn; it turns at least once a second
+    time_ns: int | None  # the engine's clock
+    market_open: bool
+    day_open_ns: int | None  # the open of the session under way, or of the latest one
+    symbols: int
+    feeds: list[FeedStatus]
+    trades: dict[str, int]  # by outcome; each trade is counted under exactly one
+    outliers: int  # accepted trades that the filter later removed
+    minutes: int
+    jumps: int
+    events: dict[str, dict[str, int]]  # confirmed ones, by kind, then severity
+    warnings: dict[str, int]  # by outcome: sent, confirmed, retracted
+    # Of the minute under way: symbols already past their threshold, and the count that is flagged.
+    live_count: int
+    live_critical_count: int | None
+    factor_intensity: float
+    aftershock: dict[int, float]  # minutes ahead -> probability
+    model: ModelStatus
+    journal_bytes: int
+    checkpoint_ns: int | None  # wall clock
+    alarms: list[Alarm]  # the active ones
+
+
+class ClosedMinute(NamedTuple):
+    start_ns: int
+    cells: Records  # CELL, by symbol; never changed once here
+    count: int  # type: ignore[assignment]
+    eligible: int
+    critical_count: int
+    log10_p: float
+    factor_intensity: float  # for the minute after
+    market_return: float | None
+
+
+class View(Protocol):
+    """Safe to call from any thread, from before the monitor is ready."""
+
+    def status(self) -> Status: ...
+
+    def symbols(self) -> Sequence[str]:
+        """Only ever appended to. Arrays by symbol may be shorter."""
+
+    def recent_minutes(self) -> list[ClosedMinute]:
+        """Up to the last 120, oldest first."""
+
+    def intensities(self) -> Floats:
+        """Each symbol's probability of a jump of its own in the minute under way."""
