@@ -1,0 +1,19 @@
+"""Ticks with known truth, drawn from the paper's model."""
+
+from typing import TYPE_CHECKING, Any
+
+from replay.simulate.scenario import Scenario
+
+if TYPE_CHECKING:
+    from replay.simulate.market import SimulatedDay, simulate_days
+
+__all__ = ["Scenario", "SimulatedDay", "simulate_days"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load numba only on demand: `cojump --help` reads its defaults from `Scenario`."""
+    if name not in __all__:
+        raise AttributeError(name)
+    from replay.simulate import market
+
+    return getattr(market, name)

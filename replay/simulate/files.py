@@ -1,0 +1,89 @@
+"""The files of a simulation: the ticks, and beside them the truth."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
+
+import msgspec
+import polars as pl
+
+from monitor.errors import CojumpError
+from monitor.text import decode_text
+from replay.simulate.market import SimulatedDay
+from replay.simulate.scenario import Scenario
+
+TRUTH_VERSION = 1
+_TABLES = ("events", "jumps", "bad_prints", "auctions")
+
+_Instant = Annotated[datetime, msgspec.Meta(tz=True)]
+
+
+class TrueEvent(msgspec.Struct):
+    start: _Instant
+    symbols: list[str] = []
+
+
+class TrueJump(msgspec.Struct):
+    start: _Instant
+    symbol: str
+
+
+class Truth(msgspec.Struct):
+    """The part of a truth file that scoring reads. One written by hand needs only `events`."""
+
+    events: list[TrueEvent]
+    jumps: list[TrueJump] = []
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def truth_path(ticks: Path) -> Path:
+    return ticks.with_suffix(".truth.json")
+
+
+def write_simulation(
+    scenario: Scenario, days: Iterable[SimulatedDay], path: Path
+) -> dict[str, int]:
+    """Write both files, and count the rows of each table. A failure leaves no half-written file."""
+    if path.suffix not in (".parquet", ".csv"):
+        raise CojumpError(f"{path}: the name must end in .parquet or .csv")
+    truth: dict[str, list[dict[str, Any]]] = {table: [] for table in _TABLES}
+    trades = 0
+    try:
+        with TemporaryDirectory(dir=path.parent, prefix=".simulate-") as folder:
+            parts = []
+            for day in days:
+                parts.append(Path(folder, f"{day.day}.part"))
+                day.ticks().write_parquet(parts[-1], compression="lz4")
+                trades += day.trades.trades.rows
+                for table, rows in truth.items():
+                    rows += getattr(day, table).to_dicts()
+            ticks, whole = pl.scan_parquet(parts, glob=False), Path(folder, "ticks")
+            if path.suffix == ".csv":
+                ticks.sink_csv(whole, datetime_format="%Y-%m-%dT%H:%M:%S%.6fZ")
+            else:
+                ticks.sink_parquet(whole)
+            whole.replace(path)
+            document = {"version": TRUTH_VERSION, "scenario": scenario, **truth}
+            whole.write_bytes(msgspec.json.encode(document))
+            whole.replace(truth_path(path))
+    except OSError as error:
+        raise CojumpError(f"cannot write {path}: {error.strerror or error}") from error
+    return {"trades": trades} | {table: len(rows) for table, rows in truth.items()}
+
+
+def read_truth(path: Path) -> Truth:
+    try:
+        text = decode_text(path.read_bytes())
+        version = msgspec.json.decode(text, type=_Versioned).version
+        if version > TRUTH_VERSION:
+            raise CojumpError(f"{path}: truth version {version} needs a newer cojump")
+        return msgspec.json.decode(text, type=Truth)
+    except OSError as error:
+        raise CojumpError(f"cannot read {path}: {error.strerror}") from error
+    except msgspec.DecodeError as error:
+        raise CojumpError(f"{path} is not a truth file: {error}") from error
