@@ -167,7 +167,7 @@ def _event_table(events: Records, jumps: pl.DataFrame, minute_starts: Ints) -> p
 
 
 def _when(records: Records, minute_starts: Ints) -> pl.DataFrame:
-    ts = _instants(ticks.stamps(records["position"], minute_starts))
+    ts = _instants(ticks.stamps(records["position"].copy(), minute_starts))
     return pl.DataFrame({"start": ts.dt.truncate("1m"), "ts": ts})
 
 

@@ -19,14 +19,32 @@ def arrivals(rates: Floats, shape: Floats, rng: np.random.Generator) -> tuple[Fl
     # Partial sums of exponentials, scaled, are sorted uniforms: no sort is needed.
     sums = np.cumsum(rng.standard_exponential(count + 1))
     position = np.interp(sums[:-1] * (activity[-1] / sums[-1]), activity, np.arange(len(activity)))
-    symbol = rng.choice(len(rates), count, p=rates / rates.sum())
-    return position, symbol.astype(np.int32)
+    shares = np.cumsum(rates / rates.sum())
+    shares /= shares[-1]
+    guide = np.searchsorted(shares, np.linspace(0, 1, 4 * len(rates), endpoint=False))
+    return position, _choose(shares, guide, rng.random(count))
 
 
+@kernel
+def _choose(shares: Floats, guide: Ints, uniform: Floats) -> Ids:
+    """Invert cumulative shares. Starting from a guide is several times faster than bisection."""
+    chosen = np.empty(len(uniform), np.int32)
+    for i, value in enumerate(uniform):
+        symbol = guide[int(value * len(guide))]
+        while shares[symbol] <= value:
+            symbol += 1
+        chosen[i] = symbol
+    return chosen
+
+
+@kernel
 def stamps(position: Floats, minute_starts: Ints) -> Ints:
     """Instants, in whole microseconds."""
-    minute, microsecond = np.divmod((position * 60e6).astype(np.int64), MINUTE_NS // 1000)
-    return minute_starts[np.minimum(minute, len(minute_starts) - 1)] + microsecond * 1000
+    result = np.empty(len(position), np.int64)
+    for i in range(len(position)):
+        minute, microsecond = divmod(int(position[i] * 60e6), MINUTE_NS // 1000)
+        result[i] = minute_starts[min(minute, len(minute_starts) - 1)] + microsecond * 1000
+    return result
 
 
 @kernel
