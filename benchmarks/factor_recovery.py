@@ -38,8 +38,12 @@ def coverage(kind: str, fitted: Process, truth: Process) -> Figures:
         values["loading"] = truth.loading
     yield f"{kind} fits that fell back to Poisson, %", 100 * fitted.is_poisson
     for name, value in values.items():
-        if interval := fitted.uncertainty.get(name):
-            yield f"coverage of {kind} {name}, %", 100 * (interval.low <= value <= interval.high)
+        interval = fitted.uncertainty.get(name)
+        covered = interval is not None and interval.low <= value <= interval.high
+        if interval:
+            yield f"coverage of {kind} {name}, %", 100 * covered
+        if name in ("alpha", "beta"):  # which a Poisson fallback gives no interval
+            yield f"coverage of {kind} {name}, fallbacks as misses, %", 100 * covered
 
 
 def detection(fitted: FactorModel, states: Bytes, factor_minutes: Ints) -> Figures:
@@ -71,9 +75,9 @@ def main() -> None:
                 found += coverage("symbol", fitted.symbols[name], PAPER_MODEL.symbols[name])
             for label, value in found:
                 figures[label][estimator].append(value)
-    print(f"{f'Mean of {runs} runs':48}", *(f"{estimator:>8}" for estimator in ESTIMATORS))
+    print(f"{f'Mean of {runs} runs':52}", *(f"{estimator:>8}" for estimator in ESTIMATORS))
     for label, values in figures.items():
-        print(f"{label:48}", *(f"{np.mean(values[estimator]):8.2f}" for estimator in ESTIMATORS))
+        print(f"{label:52}", *(f"{np.mean(values[estimator]):8.2f}" for estimator in ESTIMATORS))
     print(f"The paper says that its test misses {PAPER_MISS_RATE:.1%} of events.")
 
 

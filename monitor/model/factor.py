@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from monitor.arrays import Bytes, Floats
-from monitor.model.hawkes import MIN_EVENTS, Z95, Events, describe, wald_p_value
+from monitor.model.hawkes import MIN_EVENTS, Z95, describe, wald_p_value
 from monitor.model.latent import attribute_latent
 from monitor.model.panel import Attribution, Panel, cautious_rate, fit_market, fit_symbols
 from monitor.model.parameters import (
@@ -19,7 +20,7 @@ from monitor.model.parameters import (
     Symbol,
     Uncertainty,
 )
-from monitor.model.split import attribute_flagged, systemic_minutes
+from monitor.model.split import attribute_flagged, flag_minutes, systemic_minutes
 
 
 def fit_factor_model(
@@ -34,19 +35,23 @@ def fit_factor_model(
     if not panel.exposure.any():
         raise FitError("no symbol could have jumped in any minute: there is nothing to fit")
     systemic = systemic_minutes(panel, float(log10_level))
-    account = flagged = attribute_flagged(panel, systemic)
+    account = attribute_flagged(panel, systemic)
     if estimator == "latent" and systemic.sum() >= MIN_EVENTS:
-        account = attribute_latent(panel, flagged)
+        account = attribute_latent(panel, account)
     elif estimator == "latent":  # with so little evidence of a factor, EM would make one up
-        account = flagged._replace(strength_shares=np.array(PRIOR.strength_shares))
+        account = account._replace(strength_shares=np.array(PRIOR.strength_shares))
     own = panel.own_events(account.own)
+    fits, flagged = fit_symbols(own), None
+    if estimator == "latent":  # its own rates are lower, so its tracker flags a few more minutes
+        flag_minutes(states, fits.terms(), float(log10_level), systemic)
+        flagged = _market_process(systemic.astype(np.float64))
     return FactorModel(
         factor=_market_process(account.factor),
-        symbols=dict(zip(names, _symbols(panel, own, account), strict=True)),
+        symbols=dict(zip(names, _symbols(panel, describe(own, fits), account), strict=True)),
         unseen=msgspec.structs.replace(
             PRIOR.unseen, baseline=cautious_rate(own), loading=float(account.loadings.mean())
         ),
-        flagged=_market_process(flagged.factor) if estimator == "latent" else None,
+        flagged=flagged,
         strength_shares=tuple(account.strength_shares.tolist()),
         estimator=estimator,
     )
@@ -59,9 +64,9 @@ def _market_process(chances: Floats) -> Process:
     return Process(**describe(events, fits)[0])
 
 
-def _symbols(panel: Panel, own: Events, account: Attribution) -> Iterator[Symbol]:
+def _symbols(panel: Panel, own: list[dict[str, Any]], account: Attribution) -> Iterator[Symbol]:
     for fields, loading, trials, factor_jumps in zip(
-        describe(own, fit_symbols(own)),
+        own,
         account.loadings.tolist(),
         panel.while_eligible(account.factor).tolist(),
         panel.per_symbol(np.maximum(1 - account.own, 0)).tolist(),

@@ -65,8 +65,9 @@ def fit_hawkes(
     Poisson process unless excitation is significant at `level`; a level of 1 keeps it always.
     """
     stamps = np.asarray(times, np.float64) + whole_minutes
-    inside = len(stamps) == 0 or (whole_minutes <= stamps[0] and stamps[-1] <= end)
-    if not (0 < end < math.inf and inside and (stamps[1:] > stamps[:-1]).all()):
+    rising = stamps.ndim == 1 and (stamps[1:] > stamps[:-1]).all()
+    inside = rising and (len(stamps) == 0 or (whole_minutes <= stamps[0] and stamps[-1] <= end))
+    if not (inside and 0 < end < math.inf):
         raise FitError("event times must rise strictly and lie inside the window")
     events = Events.single(stamps, end)._replace(whole_minutes=whole_minutes)
     return Process(**describe(events, fit_events(events, level=level))[0])

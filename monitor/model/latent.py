@@ -5,74 +5,121 @@ factor's rate too low. Here every minute counts by its posterior probability.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bytes, Floats, Ints
-from monitor.detect.minute import INELIGIBLE
+from monitor.arrays import Floats, Ints
 from monitor.jit import kernel
 from monitor.model.intensity import DECAY, decayed, probability
 from monitor.model.panel import Attribution, Panel, fit_market, fit_symbols
 from monitor.model.strength import loadings_from, reach_from, weigh_strengths
+from monitor.model.tail import MIN_COUNT
 
-_MAX_ROUNDS = 40
-_SETTLED = 0.003  # relative change in a round, of the factor's events and of its jumps
+_MAX_ROUNDS = 12  # from each starting point
+_SETTLED = 0.005  # relative change in a round, of the factor's events and of its jumps
 _STRENGTHS = 8
+_NOTICEABLE = 3.0  # standard deviations
 # The candidates for strength shares: each doubling is rarer than the last by a constant ratio.
 _SHARES = np.linspace(0, 0.9, 901)[:, None] ** np.arange(_STRENGTHS)
 _SHARES /= _SHARES.sum(axis=1, keepdims=True)
 _MEAN_DOUBLINGS = _SHARES @ np.arange(_STRENGTHS)
+_FIRST_SHARES = _SHARES[300]
+_WORTHWHILE = 3.0  # the log-likelihood that a more elaborate account must gain
+
+
+class _Expected(NamedTuple):
+    """What the jumps say of the unseen, under given parameters."""
+
+    factor: Floats  # each minute's probability of an event
+    strength: Floats  # each minute's mean strength, counting no event as 0
+    own: Floats  # each jump's probability of being the symbol's own
+    hits: Floats  # each jump's mean number of hits by the factor, any of which would cause it
+    doublings: float  # of strength, summed over all events
+    log_likelihood: float
 
 
 def attribute_latent(panel: Panel, start: Attribution) -> Attribution:
     """Improve on the account `start`, in which the factor's events are the flagged minutes."""
-    factor, own = start.factor, start.own
-    shares = _SHARES[300]
-    reach = reach_from(start.loadings, shares)
-    jumps = (panel.minute, panel.symbol, panel.clock)
-    before = np.zeros(2)
-    for _ in range(_MAX_ROUNDS):
-        terms = fit_symbols(panel.own_events(own)).terms()
-        factor_terms, doublings = fit_market(factor)[1].terms(), np.zeros(1)
-        factor, strength, own, hits = _expect(
-            panel.states, jumps, terms, reach, factor_terms, shares, doublings
-        )
-        shares = _SHARES[np.abs(_MEAN_DOUBLINGS - doublings[0] / factor.sum()).argmin()]
-        hits, trials = panel.per_symbol(hits), panel.while_eligible(strength)
-        reach = (hits + 1) / (trials + trials.sum() / hits.sum())
-        after = np.array([factor.sum(), hits.sum()])
-        if (np.abs(after - before) <= _SETTLED * after).all():
+    best, score = _settle(panel, start._replace(strength_shares=_FIRST_SHARES))
+    # EM only creeps towards equal strengths, and stopping short of them inflates the event count.
+    equal = best._replace(strength_shares=np.ones(1))
+    if score < _expected(panel, equal).log_likelihood + _WORTHWHILE:
+        return _settle(panel, equal)[0]
+    # Strengths are an octave apart, and so are the likelihood's optima. Try the next ones down.
+    for _ in range(_STRENGTHS):
+        shares = best.strength_shares
+        halved = loadings_from(reach_from(best.loadings, shares) / 2, shares)
+        finer, finer_score = _settle(panel, best._replace(loadings=halved))
+        if finer_score < score + _WORTHWHILE:
             break
-        before = after
-    return Attribution(factor, own, loadings_from(reach, shares), shares[shares > 0])
+        best, score = finer, finer_score
+    return best
+
+
+def _settle(panel: Panel, account: Attribution) -> tuple[Attribution, float]:
+    """Run EM to the nearest optimum, and give its log-likelihood too."""
+    before, expected = np.zeros(2), _expected(panel, account)
+    for _ in range(_MAX_ROUNDS):
+        after = np.array([expected.factor.sum(), expected.hits.sum()])
+        if not (after > 0).all() or (np.abs(after - before) <= _SETTLED * after).all():
+            break
+        account = _maximised(panel, expected)
+        before, expected = after, _expected(panel, account)
+    return account, expected.log_likelihood
+
+
+def _maximised(panel: Panel, expected: _Expected) -> Attribution:
+    shares = _SHARES[np.abs(_MEAN_DOUBLINGS - expected.doublings / expected.factor.sum()).argmin()]
+    shares = shares[shares > 0]
+    hits, trials = panel.per_symbol(expected.hits), panel.while_eligible(expected.strength)
+    # One imaginary hit at the market's mean reach keeps every loading above zero.
+    reach = (hits + 1) / (trials + trials.sum() / hits.sum())
+    if len(shares) > 1:
+        # Left alone, the factor takes ever weaker events out of the own jumps. So the weakest must
+        # be a cojump on average, and stand out from the noise in a minute's count of own jumps.
+        minutes = len(panel.states)
+        least = max(MIN_COUNT, _NOTICEABLE * math.sqrt(expected.own.sum() / minutes))
+        reach *= max(least * minutes / (reach * panel.exposure).sum(), 1)
+    return Attribution(expected.factor, expected.own, loadings_from(reach, shares), shares)
+
+
+def _expected(panel: Panel, account: Attribution) -> _Expected:
+    """Fit the Hawkes processes to `account`, and read the panel again under them."""
+    shares, fits = account.strength_shares, fit_symbols(panel.own_events(account.own))
+    reach = reach_from(account.loadings, shares)
+    found = _Expected(
+        *_filter(
+            panel.over_eligible(reach),
+            (panel.minute, panel.symbol, panel.clock),
+            (fits.terms(), reach),
+            (fit_market(account.factor)[1].terms(), shares),
+        )
+    )
+    # The filter visits a symbol only when it jumps, which leaves out its integrated intensity.
+    integrals = fits.baseline * panel.exposure + fits.branching * panel.per_symbol(found.own)
+    return found._replace(log_likelihood=found.log_likelihood - integrals.sum())
 
 
 @kernel
-def _expect(
-    states: Bytes,
+def _filter(
+    exposed_reach: Floats,
     jumps: tuple[Ints, Ints, Floats],
-    terms: Floats,
-    reach: Floats,
-    factor_terms: Floats,
-    shares: Floats,
-    doublings: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
+    of_symbols: tuple[Floats, Floats],
+    of_factor: tuple[Floats, Floats],
+) -> tuple[Floats, Floats, Floats, Floats, float, float]:
+    """One pass through the minutes, in which each event excites in proportion to its posterior."""
+    (terms, reach), (factor_terms, shares) = of_symbols, of_factor
     jump_minute, jump_symbol, jump_clock = jumps
-    minutes, symbols = states.shape
+    minutes, symbols = len(exposed_reach), len(reach)
     factor, strength = np.zeros(minutes), np.zeros(minutes)
     own, hits = np.zeros(len(jump_minute)), np.zeros(len(jump_minute))
     excitation, excited_at = np.zeros(symbols), np.zeros(symbols)
     jumpers, posterior = np.empty((symbols, 2)), np.empty(len(shares))
-    whole_reach = factor_excitation = 0.0
-    for symbol in range(symbols):
-        whole_reach += reach[symbol]
+    factor_excitation = doublings = log_likelihood = 0.0
     first = 0
     for minute in range(minutes):
-        quiet_reach = whole_reach
-        for symbol in range(symbols):
-            if states[minute, symbol] == INELIGIBLE:
-                quiet_reach -= reach[symbol]
-        count = 0
+        quiet_reach, count = exposed_reach[minute], 0
         while first + count < len(own) and jump_minute[first + count] == minute:
             symbol, clock = jump_symbol[first + count], jump_clock[first + count]
             excitation[symbol] *= terms[DECAY, symbol] ** (clock - 1 - excited_at[symbol])
@@ -82,14 +129,18 @@ def _expect(
             quiet_reach -= reach[symbol]
             count += 1
         prior = probability(factor_terms, 0, factor_excitation)
-        factor[minute] = weigh_strengths(prior, shares, quiet_reach, jumpers[:count], posterior)
+        factor[minute], gain = weigh_strengths(
+            prior, shares, quiet_reach, jumpers[:count], posterior
+        )
+        log_likelihood += gain
         factor_excitation = decayed(factor_terms, 0, factor_excitation) + factor[minute]
         for k in range(len(shares)):
             strength[minute] += posterior[k] * (1 << k)
-            doublings[0] += posterior[k] * k
+            doublings += posterior[k] * k
         for row in range(count):
             jump, escape, chance = first + row, jumpers[row, 0], jumpers[row, 1]
             symbol = jump_symbol[jump]
+            log_likelihood += math.log(chance / (1 - chance))
             own[jump] = max(1 - factor[minute], 0.0)
             for k in range(len(shares)):
                 weight = posterior[k] / (1 - (1 - chance) * escape)
@@ -98,4 +149,4 @@ def _expect(
                 escape *= escape
             excitation[symbol] = decayed(terms, symbol, excitation[symbol]) + own[jump]
         first += count
-    return factor, strength, own, hits
+    return factor, strength, own, hits, doublings, log_likelihood

@@ -11,6 +11,7 @@ from monitor.model.hawkes import Events, Fits, fit_events, shrunk
 from monitor.model.parameters import PRIOR
 
 _QUANTUM = 0.05
+_UNIT = 2.0**-36
 
 
 class Panel(NamedTuple):
@@ -37,6 +38,11 @@ class Panel(NamedTuple):
     def while_eligible(self, values: Floats) -> Floats:
         """Sum a value that each minute has, over each symbol's eligible minutes."""
         return _while_eligible(self.states, values)
+
+    def over_eligible(self, values: Floats) -> Floats:
+        """Sum a value that each symbol has, over each minute's eligible symbols."""
+        # In fixed point, because the compiler may not reorder a sum of floats to vectorise it.
+        return _over_eligible(self.states, np.rint(values / _UNIT).astype(np.int64)) * _UNIT
 
     def own_events(self, weights: Floats) -> Events:
         """Each symbol's jumps, weighted by the probability that they are its own."""
@@ -102,4 +108,16 @@ def _while_eligible(states: Bytes, values: Floats) -> Floats:
         if value:
             for symbol in range(len(sums)):
                 sums[symbol] += value if states[minute, symbol] != INELIGIBLE else 0.0
+    return sums
+
+
+@kernel
+def _over_eligible(states: Bytes, values: Ints) -> Ints:
+    sums = np.zeros(len(states), np.int64)
+    for minute in range(len(states)):
+        total = 0
+        for symbol in range(len(values)):
+            value = values[symbol]
+            total += value if states[minute, symbol] != INELIGIBLE else 0
+        sums[minute] = total
     return sums

@@ -63,7 +63,7 @@ class Symbol(Process, frozen=True, kw_only=True):
 
 # About 1.5 jumps in a 390-minute day, the top of what real panels show: too high a rate costs a
 # little power, too low a rate raises false alarms.
-_UNSEEN = Symbol(baseline=0.003, alpha=0.03, beta=0.15, loading=0.1)
+_UNSEEN = Symbol(baseline=0.003, alpha=0.03, beta=0.15, loading=0.03)
 
 
 class FactorModel(msgspec.Struct, frozen=True, kw_only=True):

@@ -44,7 +44,7 @@ def flag_minutes(states: Bytes, terms: Floats, log10_level: float, systemic: Boo
     excitation, own = np.zeros(symbols), np.empty(symbols)
     added = 0
     for minute in range(minutes):
-        count = 0
+        count = int(np.int64(0))  # a literal 0 would compile each callee twice
         for symbol in range(symbols):
             count += states[minute, symbol] == JUMPED
         if count >= MIN_COUNT and not systemic[minute]:

@@ -11,6 +11,8 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.jit import kernel
 
+_TINY = 1e-100
+
 
 def strengths(shares: Sequence[float] | Floats) -> Floats:
     return np.exp2(np.arange(len(shares), dtype=np.float64))
@@ -18,42 +20,55 @@ def strengths(shares: Sequence[float] | Floats) -> Floats:
 
 def loadings_from(reach: Floats, shares: Floats) -> Floats:
     """Each symbol's probability of being hit by an event of unknown strength."""
-    return -np.expm1(-np.outer(reach, strengths(shares))) @ shares
+    return (-np.expm1(-np.outer(reach, strengths(shares))) * shares).sum(axis=1)
 
 
 def reach_from(loadings: Floats, shares: Floats) -> Floats:
-    """The inverse of `loadings_from`, by Newton's method, which a concave function makes safe."""
+    """The inverse of `loadings_from`, by Newton's method, which a concave function makes safe.
+
+    No bit of a symbol's result depends on the others in the call, so neither does the posterior
+    depend on how symbols arrived. That rules out a matrix product and a common stopping point.
+    """
     target, strength = np.minimum(loadings, 1 - 1e-9), strengths(shares)
     reach = np.zeros(len(target))
     for _ in range(40):
         escape = np.exp(-np.outer(reach, strength))
-        shortfall = target - (1 - escape) @ shares
-        if not (shortfall > 1e-14).any():
+        shortfall = target - ((1 - escape) * shares).sum(axis=1)
+        short = shortfall > 1e-14
+        if not short.any():
             break
-        reach += shortfall / (escape @ (shares * strength))
+        reach[short] += shortfall[short] / (escape[short] * (shares * strength)).sum(axis=1)
     return reach
 
 
 @kernel
 def weigh_strengths(
     prior: float, shares: Floats, quiet_reach: float, jumpers: Floats, posterior: Floats
-) -> float:
-    """Fill in the `posterior` of a factor event of each strength, and return its sum.
+) -> tuple[float, float]:
+    """Fill in the `posterior` of a factor event of each strength.
+
+    Return its sum, and the minute's log-likelihood over what it would be with no factor at all.
 
     `prior` is the factor's probability before the minute, and `quiet_reach` the summed reach of the
     symbols that stayed quiet. `jumpers` has a row for each of the others: exp(−reach), and the
     probability of a jump of its own.
     """
+    # A logarithm for each jumper would cost more than the rest of the minute together.
+    products = np.empty(len(shares))
     for k in range(len(shares)):
-        posterior[k] = math.log(prior / (1 - prior) * shares[k]) - quiet_reach * (1 << k)
+        posterior[k], products[k] = -quiet_reach * (1 << k), prior / (1 - prior) * shares[k]
     for row in range(len(jumpers)):
-        escape, own = jumpers[row, 0], jumpers[row, 1]
+        escape, odds_against = jumpers[row, 0], 1 / (jumpers[row, 1] + _TINY) - 1
         for k in range(len(shares)):
-            posterior[k] += math.log(1 + (1 - escape) * (1 - own) / own)
-            escape *= escape
+            products[k] *= 1 + (1 - escape) * odds_against
+            if products[k] > 1 / _TINY:
+                posterior[k] += math.log(products[k])
+                products[k] = 1.0
+            escape = escape * escape if escape > _TINY else 0.0
     largest = 0.0  # the log odds of no event against itself
-    for log_odds in posterior:
-        largest = max(largest, log_odds)
+    for k in range(len(shares)):
+        posterior[k] += math.log(products[k])
+        largest = posterior[k] if posterior[k] > largest else largest
     total = 0.0
     for k in range(len(shares)):
         posterior[k] = math.exp(posterior[k] - largest)
@@ -61,4 +76,4 @@ def weigh_strengths(
     norm = total + math.exp(-largest)
     for k in range(len(shares)):
         posterior[k] /= norm
-    return total / norm
+    return total / norm, largest + math.log(norm * (1 - prior))

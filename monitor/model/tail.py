@@ -9,7 +9,7 @@ from monitor.jit import kernel
 
 MIN_COUNT = 2  # one symbol alone is no cojump, however unlikely its jump
 _LN10 = math.log(10)
-_NEGLIGIBLE = 1e-25  # beside the answer; such mass is dropped, which keeps the recursion narrow
+_NEGLIGIBLE = 1e-18  # beside the answer; such mass is dropped, which keeps the recursion narrow
 
 
 @kernel

@@ -141,7 +141,8 @@ def _judge(
     critical, log10_p = count_test(own[:eligible], count, log10_level)
     systemic = count >= critical
     prior = probability(market_terms, _FACTOR, market_excitation[_FACTOR])
-    posterior = weigh_strengths(prior, shares, quiet_reach, jumpers[:count], np.empty(len(shares)))
+    by_strength = np.empty(len(shares))
+    posterior, _ = weigh_strengths(prior, shares, quiet_reach, jumpers[:count], by_strength)
     if advance:
         for symbol, state in enumerate(row):
             if state != INELIGIBLE:
