@@ -1,0 +1,107 @@
+"""What is known of one feed: whether it lives, what it has lost, and what time it says it is."""
+
+import logging
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+import msgspec
+
+from monitor.feed.wire import LEAP_NS, Header
+from monitor.status import FeedStatus
+
+_LOG_EVERY_SECONDS = 60
+_MAX_PUBLISHERS = 1024
+
+_log = logging.getLogger("monitor.feed")
+
+
+class Bounded(dict[int, int]):
+    """A number by publisher id, which forgets the publishers longest unheard."""
+
+    def swap(self, publisher: int, value: int) -> int | None:
+        previous = self.pop(publisher, None)
+        self[publisher] = value
+        if len(self) > _MAX_PUBLISHERS:
+            del self[next(iter(self))]
+        return previous
+
+
+@dataclass
+class _Complaint:
+    next_at: float = 0.0
+    withheld: int = 0
+
+
+class FeedHealth:
+    """Written by the receiving thread. `snapshot` may be called from any."""
+
+    def __init__(self, endpoint: str, dead_after_seconds: float) -> None:
+        self.status = FeedStatus(endpoint=endpoint)
+        self.refusal = ""
+        self.time_ns: int | None = None  # of its latest believable heartbeat
+        self._dead_after = dead_after_seconds
+        self._dead_at: float | None = None
+        self._sequences = Bounded()
+        self._heartbeats = Bounded()
+        self._rejected: Counter[str] = Counter()
+        self._complaints: dict[str, _Complaint] = {}
+
+    @property
+    def silent(self) -> bool:
+        return self._dead_at is not None and time.monotonic() > self._dead_at
+
+    def snapshot(self) -> FeedStatus:
+        status = msgspec.structs.replace(self.status, rejected_messages=dict(self._rejected))
+        if refusal := self.refusal:
+            status.state, status.detail = "refused", refusal
+        elif self.silent:
+            status.state = "dead"
+        elif status.last_heard_ns is not None:
+            status.state = "alive"
+        return status
+
+    def expect(self) -> None:
+        """Count its silence from now."""
+        self._dead_at = time.monotonic() + self._dead_after
+
+    def heard(self, now_ns: int) -> None:
+        self.status.last_heard_ns = now_ns
+        self.expect()
+
+    def follow(self, header: Header, repeated: bool) -> None:
+        """Count the gap or restart that this message's number shows."""
+        first = not self._sequences
+        previous = self._sequences.swap(header.publisher, header.sequence)
+        if previous is not None and header.sequence > previous:
+            if missed := header.sequence - previous - 1:
+                self.status.gaps += 1
+                self.status.missed_messages += missed
+                self.complain("gap", f"missed {missed:,} messages after number {previous:,}")
+        elif previous is not None and repeated:
+            self._sequences[header.publisher] = previous
+        elif not first:
+            self.status.restarts += 1
+            self.complain("restart", f"publisher {header.publisher:x} has started afresh")
+
+    def believes(self, publisher: int, time_ns: int) -> bool:
+        """Take a heartbeat's time if the same publisher's previous one lies near it."""
+        previous = self._heartbeats.swap(publisher, time_ns)
+        if previous is None or abs(time_ns - previous) > LEAP_NS:
+            return False
+        self.time_ns = time_ns
+        return True
+
+    def reject(self, reason: str, detail: str) -> None:
+        self._rejected[reason] += 1
+        self.complain(f"message {reason}", f"message set aside ({reason}): {detail}")
+
+    def complain(self, kind: str, text: str) -> None:
+        """Log `text`, unless one of its kind was logged in the last minute."""
+        complaint, now = self._complaints.setdefault(kind, _Complaint()), time.monotonic()
+        if now < complaint.next_at:
+            complaint.withheld += 1
+            return
+        more = f" (and {complaint.withheld:,} like it)" if complaint.withheld else ""
+        _log.warning("feed %s: %s%s", self.status.endpoint, text, more)
+        self._complaints[kind] = _Complaint(now + _LOG_EVERY_SECONDS)

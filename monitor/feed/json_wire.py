@@ -1,0 +1,105 @@
+"""The JSON messages: one trade, or one heartbeat, to a frame."""
+
+import json
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.feed.wire import NO_TIME, MessageError
+from monitor.times import to_ns
+from monitor.trades import NamedTrades
+
+Stamp = int | float | str
+UNREADABLE = -(2**63)  # in place of a stamp that is no time at all
+
+
+class JsonTrade(msgspec.Struct, gc=False, omit_defaults=True):
+    symbol: str
+    ts: Stamp
+    price: float | None
+    size: float | None = None
+
+
+class JsonHeartbeat(msgspec.Struct):
+    heartbeat: Stamp | None
+
+
+_decode_trade = msgspec.json.Decoder(JsonTrade).decode
+_decode_heartbeat = msgspec.json.Decoder(JsonHeartbeat).decode
+_encode = msgspec.json.Encoder().encode
+_UNDECODABLE = (msgspec.MsgspecError, ValueError, OverflowError, RecursionError)
+_RFC_3339 = re.compile(
+    r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d*)?([Zz]|[+-]\d\d:?\d\d)", re.ASCII
+)
+
+
+def encode_trades(named: NamedTrades) -> Iterator[bytes]:
+    trades, names = named
+    symbols = [names[symbol] for symbol in trades.symbol.tolist()]
+    sizes = [size if size == size else None for size in trades.size.tolist()]
+    rows = map(JsonTrade, symbols, trades.ts_ns.tolist(), trades.price.tolist(), sizes)
+    return map(_encode, rows)
+
+
+def encode_heartbeat(time_ns: int) -> bytes:
+    return _encode(JsonHeartbeat(None if time_ns == NO_TIME else time_ns))
+
+
+def decode(frames: Sequence[bytes]) -> Iterator[list[JsonTrade] | int | MessageError]:
+    """In order: runs of trades, heartbeats' times, and what was wrong with other frames."""
+    remaining, done = iter(frames), 0
+    while done < len(frames):
+        run: list[JsonTrade] = []
+        # No Python runs per frame, and a failure leaves the trades before it in the list.
+        with suppress(*_UNDECODABLE):
+            run.extend(map(_decode_trade, remaining))
+        done += len(run)
+        if run:
+            yield run
+        if done < len(frames):
+            yield _decode_other(frames[done])
+            done += 1
+
+
+def _decode_other(frame: bytes) -> list[JsonTrade] | int | MessageError:
+    with suppress(*_UNDECODABLE):
+        stamp = _decode_heartbeat(frame).heartbeat
+        return NO_TIME if stamp is None else stamp_ns(stamp)
+    try:
+        # The standard library also takes a byte-order mark, and the NaN that it writes itself.
+        return [msgspec.convert(json.loads(frame.decode("utf-8-sig")), JsonTrade)]
+    except _UNDECODABLE as error:
+        return MessageError("malformed", f"{str(error)[:100]!r} in {frame[:100]!r}")
+
+
+def stamps_ns(run: Sequence[JsonTrade]) -> Ints:
+    stamps = [trade.ts for trade in run]
+    try:
+        return np.frombuffer(array("q", stamps), np.int64)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        return np.array([stamp_ns(stamp) for stamp in stamps], np.int64)
+
+
+def stamp_ns(stamp: Stamp) -> int:
+    """Nanoseconds since the epoch, or UNREADABLE. Text keeps all nine digits of its fraction."""
+    try:
+        if isinstance(stamp, str) and (parts := _RFC_3339.fullmatch(stamp)):
+            second, fraction, zone = parts.groups("")
+            time_ns = _second_ns(second + zone) + int(fraction.ljust(9, "0"))
+        else:
+            time_ns = int(stamp)
+    except (ValueError, OverflowError):
+        return UNREADABLE
+    return time_ns if UNREADABLE < time_ns < 2**63 else UNREADABLE
+
+
+@lru_cache(maxsize=256)
+def _second_ns(text: str) -> int:
+    return to_ns(datetime.fromisoformat(text.upper()))

@@ -1,0 +1,100 @@
+"""Receives trades and heartbeats from any number of feeds."""
+
+import math
+import socket
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+
+import zmq
+
+from monitor.feed.connection import Connection
+from monitor.feed.intake import Clock, Intake
+from monitor.feed.settings import FeedSettings
+from monitor.feed.wire import Header
+from monitor.status import FeedStatus
+from monitor.trades import NamedTrades
+
+_TRADES_PER_CALL = 1 << 15
+_RECONNECT_CHECK_SECONDS = 0.05
+_LONGEST_POLL_SECONDS = 1.0
+
+
+class Subscriber:
+    """Belongs to one thread. Any thread may use `wake`, `statuses` and `rejected`."""
+
+    def __init__(self, settings: FeedSettings, clock: Clock) -> None:
+        self._intake = Intake(settings, clock, list(dict.fromkeys(settings.endpoints)))
+        self.rejected = self._intake.rejected  # trades, by reason
+        self._listening = False
+        self._connections: list[Connection] = []
+        self._poller = zmq.Poller()
+        with ExitStack() as opened:
+            self._woken, self._waker = map(opened.enter_context, socket.socketpair())
+            self._waker.setblocking(False)
+            self._poller.register(self._woken.fileno(), zmq.POLLIN)
+            context = zmq.Context()
+            opened.callback(context.term)
+            for health in self._intake.feeds:
+                connection = Connection(context, health, settings)
+                opened.callback(connection.close)
+                self._connections.append(connection)
+                self._poller.register(connection.socket, zmq.POLLIN)
+                self._poller.register(connection.events, zmq.POLLIN)
+            self._opened = opened.pop_all()
+
+    def warm_up(self) -> None:
+        """Compile every kernel, by passing a trade through a spare intake."""
+        spare = Intake(FeedSettings(duplicate_window=1), "feed", ["first", "second"])
+        spare.add_binary(0, Header(8, 0, 1, 0, 0, 0).packed() + bytes(24) + b"SYMBOL\0\0")
+
+    def receive(self, timeout_seconds: float) -> list[NamedTrades | int]:
+        """Wait for a message, then return what is queued: trades, and heartbeats as times.
+
+        The arrays are valid until the next call. `names` is always the same, growing, list.
+        """
+        if not self._listening:  # however long start-up took, no feed was silent during it
+            self._listening = True
+            for health in self._intake.feeds:
+                health.expect()
+        deadline = time.monotonic() + timeout_seconds
+        while True:
+            ready = self._poll(deadline - time.monotonic())
+            for feed, connection in enumerate(self._connections):
+                if connection.events in ready:
+                    connection.read_events()
+                if connection.socket in ready:
+                    self._drain(feed, connection)
+                connection.reconnect_if_given_up()
+            items = self._intake.take()
+            if woken := self._woken.fileno() in ready:
+                self._woken.recv(1 << 16)
+            if items or woken or time.monotonic() >= deadline:
+                return items
+
+    def wake(self) -> None:
+        """End the wait under way, or else the next. Safe in a signal handler."""
+        with suppress(OSError):  # already awake, or closed
+            self._waker.send(b"!")
+
+    def statuses(self) -> list[FeedStatus]:
+        return [health.snapshot() for health in self._intake.feeds]
+
+    def symbols_only_on(self, endpoints: Iterable[str]) -> list[str]:
+        """The symbols heard from these feeds and from no other."""
+        return self._intake.symbols_only_on(list(endpoints))
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _poll(self, seconds: float) -> dict[object, int]:
+        waiting = any(each.reconnect_at is not None for each in self._connections)
+        seconds = min(seconds, _RECONNECT_CHECK_SECONDS if waiting else _LONGEST_POLL_SECONDS)
+        return dict(self._poller.poll(max(0, math.ceil(1000 * seconds))))
+
+    def _drain(self, feed: int, connection: Connection) -> None:
+        for frames in connection.drain(_TRADES_PER_CALL // len(self._connections)):
+            if isinstance(frames, list):
+                self._intake.add_json(feed, frames)
+            elif self._intake.add_binary(feed, frames):
+                connection.give_receipt()
