@@ -1,7 +1,39 @@
 """Settings of the HTTP port."""
 
-from monitor.section import Section
+import ipaddress
+import re
+
+from monitor.errors import CojumpError
+from monitor.section import Positive, Section
 
 
 class HttpSettings(Section, frozen=True):
     address: str = "127.0.0.1:9557"
+    allowed_hosts: tuple[str, ...] = ()
+    per_symbol_metrics: bool = False
+    stalled_after_seconds: Positive = 60.0
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """The host and port of HOST:PORT. With no host it is loopback, never every interface."""
+    found = re.fullmatch(
+        r"(?:http://)?(?:(?:\[([0-9a-fA-F:.]+)\]|([\w.-]*)):)?(\d{1,5})/?",
+        address.strip(),
+        re.ASCII,
+    )
+    if not found or int(found[3]) > 65_535:
+        raise CojumpError(f"an HTTP address is HOST:PORT, such as 127.0.0.1:9557, not {address!r}")
+    return found[1] or found[2] or "127.0.0.1", int(found[3])
+
+
+def http_url(host: str, port: int) -> str:
+    """Where a client on this machine finds a server bound to `host`."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

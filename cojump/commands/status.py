@@ -1,0 +1,32 @@
+"""`cojump status`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from monitor.errors import CojumpError
+
+
+def status(
+    folder: Annotated[
+        Path | None, Argument(help="The data directory of a running monitor.", metavar="[DIR]")
+    ] = None,
+    http: Annotated[
+        str | None, Option(help="Its HTTP address, in place of DIR.", metavar="HOST:PORT")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show how a running monitor is doing. Exits with 1 if it is unreachable or unhealthy."""
+    from monitor.web.client import fetch_status, running_url, summary
+    from monitor.web.settings import HttpSettings, http_url, split_address
+
+    if folder and http:
+        raise CojumpError("give a data directory or --http, not both")
+    url = (
+        running_url(folder) if folder else http_url(*split_address(http or HttpSettings().address))
+    )
+    report, body = fetch_status(url)
+    print(body.decode() if as_json else summary(report, url))
+    if report.problems:
+        raise Exit(1)
