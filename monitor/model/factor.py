@@ -39,7 +39,10 @@ def fit_factor_model(
     if estimator == "latent" and systemic.sum() >= MIN_EVENTS:
         account = attribute_latent(panel, account)
     elif estimator == "latent":  # with so little evidence of a factor, EM would make one up
-        account = account._replace(strength_shares=np.array(PRIOR.strength_shares))
+        account = account._replace(
+            loadings=np.full(len(names), PRIOR.unseen.loading),
+            strength_shares=np.array(PRIOR.strength_shares),
+        )
     own = panel.own_events(account.own)
     fits, flagged = fit_symbols(own), None
     if estimator == "latent":  # its own rates are lower, so its tracker flags a few more minutes
@@ -72,7 +75,7 @@ def _symbols(panel: Panel, own: list[dict[str, Any]], account: Attribution) -> I
         panel.per_symbol(np.maximum(1 - account.own, 0)).tolist(),
         strict=True,
     ):
-        if trials > 0.5:
+        if trials >= MIN_EVENTS:
             fields["uncertainty"]["loading"] = _loading_uncertainty(loading, trials)
         yield Symbol(**fields, loading=loading, factor_jumps=factor_jumps)
 

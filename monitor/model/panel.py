@@ -42,7 +42,8 @@ class Panel(NamedTuple):
     def over_eligible(self, values: Floats) -> Floats:
         """Sum a value that each symbol has, over each minute's eligible symbols."""
         # In fixed point, because the compiler may not reorder a sum of floats to vectorise it.
-        return _over_eligible(self.states, np.rint(values / _UNIT).astype(np.int64)) * _UNIT
+        units = np.rint(values / _UNIT).astype(np.int64)
+        return _over_eligible(self.states, units).astype(np.float64) * _UNIT
 
     def own_events(self, weights: Floats) -> Events:
         """Each symbol's jumps, weighted by the probability that they are its own."""

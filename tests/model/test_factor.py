@@ -139,6 +139,14 @@ def test_one_day_gives_a_model_that_raises_no_false_alarm_the_next(estimator):
         }
 
 
+def test_one_huge_event_does_not_make_a_smaller_one_look_unlike_the_factor():
+    states = np.full((400, 200), QUIET, np.uint8)
+    states[100, :150] = states[-1, :13] = JUMPED
+    verdict = verdicts(fit(states[:390]), states)[-1]
+    assert verdict.systemic
+    assert verdict.posterior > 0.9
+
+
 @given(
     shape=st.tuples(st.integers(1, 300), st.integers(1, 40)),
     own=st.sampled_from([0, 0.003, 0.1, 0.9, 1]),

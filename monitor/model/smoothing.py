@@ -1,0 +1,62 @@
+"""Estimates a curve over the time of day from noisy days."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.detect.minute import SLOTS
+
+_WIDEST = 12.0  # minutes; the kernel narrows towards the open and the close
+_WIDTH_PER_MINUTE, _NARROWEST = 0.25, 0.3
+_REACH = np.arange(-36, 37)
+_PRIOR_WEIGHT = 3.0
+_WINSOR = 3.0  # times the curve
+_SPIKE_Z, _SPIKE_DAYS = 3.0, 3
+_MEDIAN_ERROR = 1.25  # the standard error of a median, in those of a mean
+
+
+class Readings(NamedTuple):
+    """One day's noisy readings of the curve."""
+
+    slot: Ints
+    value: Floats
+    weight: Floats
+
+
+def daily_curve(days: Sequence[Readings], prior: float, round_the_clock: bool) -> Floats:
+    """The curve at every slot. No single day shows in it, but a spike that comes daily does."""
+    values, weights = np.zeros((2, len(days), SLOTS))
+    for row, day in enumerate(days):
+        values[row, day.slot], weights[row, day.slot] = day.value, day.weight
+    slots = np.flatnonzero(weights.any(axis=0))
+    if not len(slots) or prior <= 0:
+        return np.full(SLOTS, prior)
+    values, weights = values[:, slots], weights[:, slots]
+
+    from_edge = np.minimum(slots, SLOTS - 1 - slots) + (SLOTS if round_the_clock else 0)
+    width = np.clip(_WIDTH_PER_MINUTE * from_edge, _NARROWEST, _WIDEST)
+    near = np.arange(len(slots))[:, None] + _REACH
+    kernel = np.exp(-0.5 * (_REACH / width[:, None]) ** 2) * ((near >= 0) & (near < len(slots)))
+    near = near.clip(0, len(slots) - 1)
+    mass = (kernel * weights.sum(axis=0)[near]).sum(axis=1) + _PRIOR_WEIGHT
+
+    def smoothed(readings: Floats) -> Floats:
+        total = (kernel * (weights * readings).sum(axis=0)[near]).sum(axis=1)
+        return (total + _PRIOR_WEIGHT * prior) / mass
+
+    curve = smoothed(np.minimum(values, _WINSOR * smoothed(values)))
+    curve *= 1 + _spikes(values / curve - 1, weights > 0)
+    return np.interp(np.arange(SLOTS), slots, curve)
+
+
+def _spikes(excess: Floats, seen: np.ndarray) -> Floats:
+    """The part of each slot's median excess that chance does not explain."""
+    days = seen.sum(axis=0)
+    ranked = np.sort(np.where(seen, excess, np.inf), axis=0)
+    median = np.maximum(ranked[(days - 1) // 2, np.arange(len(days))], 1e-12)
+    error = _MEDIAN_ERROR * np.minimum(excess[seen], _WINSOR).std() / np.sqrt(days)
+    return np.where(
+        days >= _SPIKE_DAYS, np.maximum(median - (_SPIKE_Z * error) ** 2 / median, 0), 0
+    )
