@@ -29,11 +29,12 @@ def fit_factor_model(
     """Fit `states[minute, symbol]`, over consecutive trading minutes."""
     if states.ndim != 2 or states.shape[1] != len(names):
         raise FitError(f"states of shape {states.shape} do not match {len(names)} symbols")
-    states = np.ascontiguousarray(states, np.uint8).view()
+    live = states.any(axis=1)  # as in the tracker, time stands still while nothing can jump
+    if not live.any():
+        raise FitError("no symbol could have jumped in any minute: there is nothing to fit")
+    states = np.ascontiguousarray(states if live.all() else states[live], np.uint8).view()
     states.flags.writeable = False  # as a mapped file is, so that kernels compile once
     panel = Panel.of(states)
-    if not panel.exposure.any():
-        raise FitError("no symbol could have jumped in any minute: there is nothing to fit")
     systemic = systemic_minutes(panel, float(log10_level))
     account = attribute_flagged(panel, systemic)
     if estimator == "latent" and systemic.sum() >= MIN_EVENTS:

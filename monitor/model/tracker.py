@@ -36,7 +36,10 @@ class Verdict(NamedTuple):
 
 
 class Tracker:
-    """Holds every process's excitation. A symbol's stands still while it is ineligible."""
+    """Holds every process's excitation.
+
+    A symbol's stands still while it is ineligible, and the factor's while all symbols are.
+    """
 
     def __init__(self, log10_level: float) -> None:
         self.log10_level = log10_level
@@ -143,7 +146,7 @@ def _judge(
     prior = probability(market_terms, _FACTOR, market_excitation[_FACTOR])
     by_strength = np.empty(len(shares))
     posterior, _ = weigh_strengths(prior, shares, quiet_reach, jumpers[:count], by_strength)
-    if advance:
+    if advance and eligible:
         for symbol, state in enumerate(row):
             if state != INELIGIBLE:
                 own_jump = state == JUMPED and not systemic

@@ -167,6 +167,11 @@ def test_any_panel_gives_a_usable_model_or_a_fit_error(shape, own, shocks, halte
         assert_usable(model, states)
 
 
+def test_an_outage_of_the_whole_market_changes_nothing():
+    states = simulate_states(PAPER_MODEL, 10_000, 5).states
+    assert fit(np.insert(states, [4000] * 3000, INELIGIBLE, axis=0)) == fit(states)
+
+
 def test_the_same_panel_gives_the_same_model_in_any_layout():
     states = simulate_states(PAPER_MODEL, 10_000, 5).states
     assert fit(states) == fit(np.asfortranarray(states.astype(np.int64)))

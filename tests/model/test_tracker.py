@@ -85,6 +85,8 @@ def test_every_verdict_follows_from_the_whole_history_by_the_plain_formulas(mode
         expected = (jumped.sum(), size, critical, tails[jumped.sum()], systemic, posterior)
         assert tracker.step(row) == pytest.approx(expected, abs=1e-9)
 
+        if size == 0:
+            continue
         for symbol in np.flatnonzero(eligible):
             histories[symbol].append(row[symbol] == JUMPED and not systemic)
         factor.append(1.0 if systemic else posterior if model.flagged else 0.0)
