@@ -1,82 +1,204 @@
 """A set of files as one stream of trades in time order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from monitor.times import MINUTE_NS
+from monitor.errors import CojumpError
+from monitor.times import LATEST_NS
 from monitor.trades import NamedTrades, Trades
-from replay.files.notes import SetAside
+from replay.files.bars import Filler, Spacing
+from replay.files.layout import Layout, recognise
+from replay.files.notes import Notes, about, first_few
 from replay.files.options import ReadOptions
+from replay.files.ordering import in_time_order
+from replay.files.parts import Part, read_range, write_parts
+from replay.files.rows import LINE_BITS, RowReader, Rows
+from replay.files.sources import find_sources
+from replay.files.survey import Survey, recognise_all
+from replay.files.symbols import Renumbering, SymbolCoder
+from replay.files.tables import BATCH_ROWS, TypedTable
+from replay.files.timing import Form
+
+__all__ = ["History", "Part", "frame_trades", "open_history", "read_range"]
+
+_ENOUGH_STAMPS = 30  # to call one file coarse, whatever the others hold
 
 
-class Part(NamedTuple):
-    path: Path
+class _Span(NamedTuple):
     first_ns: int
     last_ns: int
-    options: ReadOptions
-
-
-def frame_trades(frame: pl.DataFrame, options: ReadOptions) -> NamedTrades:
-    ts = frame["ts"]
-    if ts.dtype == pl.String:
-        ts = ts.str.to_datetime(time_unit="ns", time_zone="UTC")
-    if ts.dtype == pl.Datetime:
-        ts = ts.dt.epoch("ns")
-    ts += {None: 0, "start": MINUTE_NS - 1, "end": -1}[options.bars]
-    names = frame["symbol"].cast(pl.String).unique(maintain_order=True).to_list()
-    size = frame.get_column("size", default=frame.get_column("volume", default=None))
-    trades = Trades(
-        ts.to_numpy(),
-        frame["symbol"].cast(pl.Enum(names)).to_physical().cast(pl.Int32).to_numpy(),
-        frame["price"].cast(pl.Float64).to_numpy(),
-        np.full(frame.height, np.nan) if size is None else size.cast(pl.Float64).to_numpy(),
-    )
-    return NamedTrades(trades, names)
+    number: int  # of the file
 
 
 class History:
-    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
-        self._paths, self._options = paths, options
-        self.bars = options.bars is not None
-        self.progress = 0.0
-        self.assumptions: list[str] = []
-        self.set_aside: dict[str, SetAside] = {}
+    """`assumptions` and `set_aside` are complete once the batches have been read."""
 
-    def _frame(self) -> pl.DataFrame:
-        frames = [
-            pl.read_parquet(path)
-            if path.suffix == ".parquet"
-            else pl.read_csv(path, schema_overrides={"symbol": pl.String})
-            for path in self._paths
-        ]
-        return pl.concat(frames).sort("ts", maintain_order=True)
+    def __init__(self, paths: Sequence[str | Path], options: ReadOptions) -> None:
+        self._options, self._notes = options, Notes()
+        self.layouts = recognise_all(find_sources(paths), options, self._notes)
+        self._survey = Survey(self.layouts, options, self._notes)
+        self._survey.settle()
+        self.bars = self.layouts[0].bars
+        self.progress = 0.0
+        self.assumptions = self._notes.assumptions
+        self.set_aside = self._notes.set_aside
 
     def batches(self) -> Iterator[NamedTrades]:
-        frame, done = self._frame(), 0
-        for batch in frame.iter_slices(1 << 18):
-            done += batch.height
-            self.progress = done / frame.height
-            yield frame_trades(batch, self._options)
+        """Each is prepared on another thread while the one before is in use."""
+        batches = self._batches()
+        try:
+            with ThreadPoolExecutor(1, "history") as pool:
+                coming = pool.submit(next, batches, None)
+                while (batch := coming.result()) is not None:
+                    coming = pool.submit(next, batches, None)
+                    yield batch
+        finally:
+            batches.close()
 
     def sorted_parts(self, scratch_dir: Path) -> list[Part]:
-        frame, path = self._frame(), scratch_dir / "sorted.parquet"
-        frame.write_parquet(path)
-        first, last = frame_trades(frame[[0, -1]], self._options).trades.ts_ns
-        return [Part(path, int(first), int(last), self._options)]
+        """The user's own files where they are sorted and need no mending, or else copies."""
+        spans = self._sorted_spans
+        if spans is None or spans[-1].last_ns > LATEST_NS or not all(map(_is_ready, self.layouts)):
+            return write_parts(self.batches(), scratch_dir)
+        parts = []
+        for first_ns, last_ns, number in spans:
+            layout = self.layouts[number]
+            columns = layout.columns
+            names = (layout.timing.column, str(columns.symbol), *columns.prices, *columns.sizes)
+            parts.append(Part(Path(layout.name).absolute(), first_ns, last_ns, names))
+        return parts
+
+    def _batches(self) -> Generator[NamedTrades, None, None]:
+        self.progress = 0.0
+        self.set_aside.clear()
+        coder, filler, found = SymbolCoder(), Filler(), False
+        # Symbols are numbered as they first trade, whatever the order of rows and columns.
+        is_wide = any(layout.columns.wide_symbols for layout in self.layouts)
+        renumbering = Renumbering() if is_wide or self._sorted_spans is None else None
+        for trades, origin, _ in self._in_order(coder):
+            names = coder.names
+            if self.bars and (is_filler := filler.find(trades, len(names))).any():
+                places = map(self._place, origin[is_filler])
+                self._notes.leave_out("bar without trades", int(is_filler.sum()), places)
+                trades = trades.take(~is_filler)
+            if trades.rows:
+                found = True
+                batch = NamedTrades(trades, names)
+                yield renumbering.apply(batch) if renumbering else batch
+        self.progress = 1.0
+        if not found:
+            causes = "; ".join(f"{reason}: {rows}" for reason, rows in self.set_aside.items())
+            files = first_few((layout.name for layout in self.layouts), 1)
+            raise CojumpError(f"{files}: no trades are left; {causes or 'no row has a price'}")
+
+    def _place(self, origin: int) -> str:
+        number, line = divmod(int(origin), 1 << LINE_BITS)
+        return f"{self.layouts[number].name}:{line}"
+
+    def _in_order(self, coder: SymbolCoder) -> Iterator[Rows]:
+        if self._sorted_spans is not None:
+            yield from self._as_stored([span.number for span in self._sorted_spans], coder, 1.0)
+            return
+        stored = self._as_stored(range(len(self.layouts)), coder, 0.5)
+        for rows, done in in_time_order(stored, BATCH_ROWS):
+            self.progress = 0.5 + done / 2
+            yield rows
+
+    def _as_stored(
+        self, numbers: Sequence[int], coder: SymbolCoder, share: float
+    ) -> Iterator[Rows]:
+        for done, number in enumerate(numbers):
+            layout, spacing = self.layouts[number], Spacing()
+            reader = RowReader(layout, self._options, self._survey.date_order, coder, self._notes)
+            with about(layout.name):
+                for rows in reader.rows(number):
+                    spacing.add(rows.trades.ts_ns)
+                    self.progress = share * (done + min(layout.table.done, 1)) / len(numbers)
+                    yield rows
+                spacing.refuse_coarse(_ENOUGH_STAMPS)
+
+    @cached_property
+    def _sorted_spans(self) -> list[_Span] | None:
+        """The files in time order, if reading them one after another needs no sort.
+
+        Only typed tables are checked, where the time column can be read alone for next to nothing.
+        """
+        spans = []
+        for number, layout in enumerate(self.layouts):
+            with about(layout.name):
+                ends = self._ends_if_sorted(layout)
+            if ends is None:
+                return None
+            spans.append(_Span(*ends, number))
+        spans.sort()
+        in_turn = all((a.last_ns, a.number) < (b.first_ns, b.number) for a, b in pairwise(spans))
+        same_edge = len({layout.edge for layout in self.layouts}) == 1
+        return spans if in_turn and same_edge else None
+
+    def _ends_if_sorted(self, layout: Layout) -> tuple[int, int] | None:
+        if not isinstance(layout.table, TypedTable) or layout.timing.form == Form.TEXT:
+            return None
+        reader = layout.stamp_reader(self._options, self._survey.date_order, self._notes)
+        ends: tuple[int, int] | None = None
+        for chunk in layout.table.chunks(layout.timing.columns):
+            stamps = reader.read(chunk)[1].drop_nulls().to_numpy()
+            if len(stamps):
+                if np.any(stamps[1:] < stamps[:-1]) or (ends and stamps[0] < ends[1]):
+                    return None
+                ends = (ends[0] if ends else int(stamps[0]), int(stamps[-1]))
+        reader.finish()
+        return ends
+
+
+def _is_ready(layout: Layout) -> bool:
+    """Whether `read_range` can take the file as it is."""
+    table, columns = layout.table, layout.columns
+    if layout.edge or layout.vendor.name or layout.rules or not columns.symbol:
+        return False
+    if not (isinstance(table, TypedTable) and table.parquet_file and layout.timing.absolute):
+        return False
+    types = table.sample().schema
+    return (
+        layout.timing.form == Form.TYPED
+        and types[columns.symbol] in (pl.String, pl.Categorical, pl.Enum)
+        and all(types[column].is_numeric() for column in columns.prices + columns.sizes)
+        and not table.has_nulls([layout.timing.column, columns.symbol, *columns.prices])
+    )
 
 
 def open_history(paths: Sequence[str | Path], options: ReadOptions) -> History:
-    return History([Path(path) for path in paths], options)
+    return History(paths, options)
 
 
-def read_range(parts: Sequence[Part], start_ns: int, end_ns: int) -> Iterator[NamedTrades]:
-    """The batches' rows with start_ns <= stamp < end_ns, in the same order."""
-    for part in parts:
-        for trades, names in open_history([part.path], part.options).batches():
-            first, last = np.searchsorted(trades.ts_ns, [start_ns, end_ns])
-            if first < last:
-                yield NamedTrades(trades.take(slice(first, last)), names)
+def frame_trades(frame: pl.DataFrame, options: ReadOptions) -> NamedTrades:
+    """A frame's rows in the frame's own order.
+
+    A row that cannot be read comes last, stamped 1970, so that the engine counts it.
+    """
+    if frame.is_empty():
+        return NamedTrades(Trades.empty(), [])
+    notes, coder = Notes(), SymbolCoder()
+    with about("the frame"):
+        layout = recognise("frame", TypedTable("frame", frame), None, options, notes)
+        survey = Survey([layout], options, notes)
+        if options.bars or layout.columns.closes:
+            layout.settle_bars(survey.first_stamps(layout), options, notes)
+        reader = RowReader(layout, options, survey.date_order, coder, notes)
+        parts = [rows.trades for rows in reader.rows()]
+    if bad := sum(rows.count for rows in notes.set_aside.values()):
+        symbol = 0 if coder.names else coder.code("")
+        nothing = np.full(bad, np.nan)
+        parts.append(
+            Trades(np.zeros(bad, np.int64), np.full(bad, symbol, np.int32), nothing, nothing)
+        )
+    trades = Trades.joined(parts or [Trades.empty()])
+    if layout.bars:
+        trades = trades.take(~Filler().find(trades, len(coder.names)))
+    return NamedTrades(trades, coder.names)

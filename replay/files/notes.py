@@ -1,6 +1,7 @@
 """What the reader has to tell the user: assumptions made, and rows left out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -11,6 +12,18 @@ _EXAMPLES = 3
 
 class NoTradesError(CojumpError):
     """The file holds something else. It is passed over when it merely lies in a folder."""
+
+
+class NoRowsError(NoTradesError):
+    """The file is empty, as on a day without trades. It is passed over if there are others."""
+
+
+class AmbiguousError(CojumpError):
+    """Only a flag can settle it. `stand_in` has options with which `inspect` can look further."""
+
+    def __init__(self, message: str, stand_in: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.stand_in = stand_in or {}
 
 
 @dataclass
@@ -39,7 +52,23 @@ class Notes:
             entry.lines += islice(lines, _EXAMPLES - len(entry.lines))
 
 
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put the file's name before any message raised inside."""
+    try:
+        yield
+    except CojumpError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+
+
 def first_few(names: Iterable[str], limit: int = 6) -> str:
     listed = list(names)
     more = f" and {len(listed) - limit:,} more" if len(listed) > limit else ""
     return ", ".join(listed[:limit]) + more
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and on one line."""
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")

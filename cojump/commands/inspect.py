@@ -1,0 +1,33 @@
+"""`cojump inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cojump.commands.reading import with_read_options
+from replay.files.options import ReadOptions
+
+
+@with_read_options
+def inspect(
+    files: Annotated[list[Path], Argument(help="Files, folders or globs.", metavar="FILE...")],
+    calendar: Annotated[
+        str | None,
+        Option(help="Count missing minutes within these hours, such as XNYS.", metavar="NAME"),
+    ] = None,
+    *,
+    read_options: ReadOptions,
+) -> None:
+    """Show how history files are understood, and what is left out of them."""
+    from monitor.calendar import Calendar
+    from monitor.settings import CalendarSettings
+    from replay.files.describe import describe
+
+    hours = Calendar(CalendarSettings(name=calendar)) if calendar else None
+    previous = None
+    for label, text in describe(files, read_options, hours):
+        # A symbol or a column's name may hold a terminal's control codes.
+        plain = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+        print(f"{'' if label == previous else label:<11}{plain}")
+        previous = label

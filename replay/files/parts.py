@@ -1,0 +1,73 @@
+"""History as sorted Parquet files, from which any process can read a stretch of time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from monitor.errors import CojumpError
+from monitor.trades import NamedTrades, Trades
+from replay.files.notes import Notes
+from replay.files.numbers import NumberReader
+from replay.files.symbols import SymbolCoder
+from replay.files.tables import TypedTable
+
+_ROW_GROUP = 1 << 16
+
+
+class Part(NamedTuple):
+    path: Path
+    first_ns: int
+    last_ns: int
+    # The time, the symbol, the price and perhaps the size.
+    columns: tuple[str, ...] = ("ts", "symbol", "price", "size")
+
+
+def write_parts(batches: Iterable[NamedTrades], folder: Path) -> list[Part]:
+    parts: list[Part] = []
+    for trades, names in batches:
+        first_ns, last_ns = map(int, trades.ts_ns[[0, -1]])
+        part = Part(folder.absolute() / f"sorted-{len(parts):06}.parquet", first_ns, last_ns)
+        stamps = pl.Series(trades.ts_ns).cast(pl.Datetime("ns", "UTC"))
+        columns = [stamps, pl.Series(names).gather(trades.symbol), trades.price, trades.size]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            pl.DataFrame(dict(zip(part.columns, columns, strict=True))).write_parquet(
+                part.path, compression="lz4", row_group_size=_ROW_GROUP
+            )
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise CojumpError(f"cannot write {part.path}: {error}") from None
+        parts.append(part)
+    return parts
+
+
+def read_range(parts: Sequence[Part], start_ns: int, end_ns: int) -> Iterator[NamedTrades]:
+    """The batches' rows with start_ns <= stamp < end_ns, in the same order."""
+    coder, numbers = SymbolCoder(), NumberReader("point", None, Notes())
+    for part in parts:
+        if part.last_ns < start_ns or part.first_ns >= end_ns:
+            continue
+        frame = pl.scan_parquet(part.path, glob=False, hive_partitioning=False)
+        schema = frame.collect_schema()
+        time, symbol, price, *size = part.columns
+        dtype = schema[time]
+        assert isinstance(dtype, pl.Datetime)
+        unit_ns = {"ns": 1, "us": 1000, "ms": 1_000_000}[dtype.time_unit]
+        first = -(-max(start_ns, part.first_ns) // unit_ns)
+        last = min(end_ns - 1, part.last_ns) // unit_ns
+        # Bounds of the column's own type let row groups be skipped by their statistics.
+        bounds = (pl.lit(int(bound), pl.Int64).cast(dtype) for bound in (first, last))
+        frame = frame.filter(pl.nth(schema.names().index(time)).is_between(*bounds))
+        for chunk in TypedTable("Parquet", frame).chunks(part.columns):
+            if chunk.height:
+                trades = Trades(
+                    chunk[time].to_physical().to_numpy() * unit_ns,
+                    coder.codes(chunk[symbol].cast(pl.String)),
+                    numbers.read(chunk[price]).to_numpy(),
+                    numbers.read(chunk[size[0]]).to_numpy()
+                    if size
+                    else np.full(chunk.height, np.nan),
+                )
+                yield NamedTrades(trades, coder.names)

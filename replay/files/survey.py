@@ -1,0 +1,95 @@
+"""Recognises every file, and settles what can only be decided over all of them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from monitor.arrays import Ints
+from monitor.errors import CojumpError
+from replay.files.bars import Spacing
+from replay.files.dates import infer_date_order
+from replay.files.layout import Layout, recognise
+from replay.files.notes import NoRowsError, Notes, NoTradesError, about, first_few
+from replay.files.options import DateOrder, ReadOptions
+from replay.files.sources import Source
+from replay.files.stamps import date_spellings
+from replay.files.text_tables import open_table
+from replay.files.timing import Form, Timing
+
+_ORDERS = {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
+
+
+def recognise_all(sources: Sequence[Source], options: ReadOptions, notes: Notes) -> list[Layout]:
+    layouts: list[Layout] = []
+    passed: list[NoTradesError] = []
+    for source in sources:
+        own = Notes(list(notes.assumptions))
+        try:
+            with about(str(source)):
+                table = open_table(source, options.encoding, own)
+                layouts.append(recognise(str(source), table, source.location, options, own))
+        except NoTradesError as error:
+            if source.named and not isinstance(error, NoRowsError):
+                raise
+            passed.append(error)
+        else:
+            notes.assumptions[:] = own.assumptions
+    if not layouts:
+        raise passed[0]
+    if passed:
+        # Up to the advice, which follows a semicolon.
+        causes = (str(error).partition("; ")[0] for error in passed)
+        notes.assume(f"files without trades are passed over ({first_few(causes, 3)})")
+    return layouts
+
+
+class Survey:
+    def __init__(self, layouts: list[Layout], options: ReadOptions, notes: Notes) -> None:
+        self.layouts, self._options, self._notes = layouts, options, notes
+
+    def date_order(self) -> DateOrder:
+        return self._options.date_order or self._inferred_date_order
+
+    @cached_property
+    def _inferred_date_order(self) -> DateOrder:
+        """One date past the 12th, anywhere in any file, settles it for all."""
+        order = infer_date_order(self._date_spellings(), self.layouts[0].vendor.date_order)
+        self._notes.assume(f"dates have {_ORDERS[order]} (--date-order)")
+        return order
+
+    def _date_spellings(self) -> Iterator[str]:
+        for layout in self.layouts:
+            timing = layout.timing.date or layout.timing
+            if isinstance(timing, Timing) and timing.form in (Form.TEXT, Form.DATE):
+                for chunk in layout.table.chunks([timing.column]):
+                    yield from (
+                        date_spellings(chunk[timing.column], timing.form).drop_nulls().unique()
+                    )
+
+    def first_stamps(self, layout: Layout) -> Ints:
+        """As written: a zone changes neither their seconds nor their spacing."""
+        reader = layout.stamp_reader(self._options, self.date_order, self._notes)
+        return reader.written(layout.first_times)[0].drop_nulls().to_numpy()
+
+    def settle(self) -> None:
+        """Raise now what the first rows already show, coarse bars before any lesser doubt."""
+        spacing, stamps = Spacing(), []
+        for layout in self.layouts:
+            with about(layout.name):
+                stamps.append(self.first_stamps(layout))
+                spacing.add(stamps[-1])
+        with about(first_few((layout.name for layout in self.layouts), 1)):
+            spacing.refuse_coarse(enough_stamps(self.layouts[0], self._options))
+        for layout, first_ns in zip(self.layouts, stamps, strict=True):
+            with about(layout.name):
+                layout.settle_bars(first_ns, self._options, self._notes)
+        kinds = {layout.bars: layout.name for layout in reversed(self.layouts)}
+        if len(kinds) > 1:
+            raise CojumpError(
+                f"{kinds[True]} has one-minute bars and {kinds[False]} has trades; "
+                "give one kind at a time"
+            )
+
+
+def enough_stamps(layout: Layout, options: ReadOptions) -> int:
+    """How many evenly spaced stamps show coarse bars. Rows that pass for trades need more."""
+    return 4 if options.bars or layout.columns.closes else 30

@@ -1,0 +1,98 @@
+"""Every container as a table that is read in chunks."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from monitor.errors import CojumpError
+from replay.files.sources import Source
+
+BATCH_ROWS = 1 << 18
+SAMPLE_ROWS = 2000
+# Columns that a table adds, under names that no file uses.
+LINE = "\0line"  # counted from 1
+FAULT = "\0fault"  # why the line is not a row, or null
+
+
+class Table:
+    container: str
+    columns: list[str]
+    separator: str | None = None
+    done = 0.0  # the share that the latest `chunks` has read
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        """The columns and LINE, and perhaps FAULT."""
+        raise NotImplementedError
+
+    def sample(self) -> pl.DataFrame:
+        """The first rows, with every column."""
+        raise NotImplementedError
+
+
+class TypedTable(Table):
+    """Parquet, Arrow or a frame in memory."""
+
+    def __init__(
+        self, container: str, frame: pl.LazyFrame | pl.DataFrame, parquet_file: bool = False
+    ) -> None:
+        self.container, self._frame, self.parquet_file = container, frame, parquet_file
+        with self._explained():
+            self.columns = frame.collect_schema().names()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            cause = str(error).partition("\n")[0]
+            raise CojumpError(f"is damaged or cut short ({self.container}: {cause})") from None
+
+    @cached_property
+    def _rows(self) -> int:
+        return self._frame.lazy().select(pl.len()).collect().item()
+
+    def sample(self) -> pl.DataFrame:
+        with self._explained():
+            return self._frame.lazy().head(SAMPLE_ROWS).collect()
+
+    def _select(self, columns: Sequence[str]) -> pl.LazyFrame:
+        # By position: polars reads a name such as * or ^A$ as a pattern.
+        positions = {column: at for at, column in enumerate(self.columns)}
+        return self._frame.lazy().select(pl.nth([positions[column] for column in columns]))
+
+    def has_nulls(self, columns: Sequence[str]) -> bool:
+        with self._explained():
+            return any(self._select(columns).null_count().collect(engine="streaming").row(0))
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        selected = self._select(columns)
+        length, read = BATCH_ROWS // max(1, len(columns) // 4), 0
+        with self._explained():
+            small = self._rows <= length
+            chunks = [selected.collect()] if small else selected.collect_batches(chunk_size=length)
+            for chunk in chunks:
+                self.done = (read + chunk.height) / max(self._rows, 1)
+                yield chunk.with_row_index(LINE, read + 1)
+                read += chunk.height
+
+
+def typed_table(source: Source, head: bytes) -> TypedTable | None:
+    """The table in a Parquet or Arrow file, going by its first bytes."""
+    if not head.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
+        return None
+    content: Path | io.BytesIO = source.path.absolute()
+    if not source.is_plain_file():
+        content = io.BytesIO(b"".join(source.blocks(1 << 24)))
+    if head.startswith(b"PAR1"):
+        frame = pl.scan_parquet(content, glob=False, hive_partitioning=False)
+        return TypedTable("Parquet", frame, parquet_file=isinstance(content, Path))
+    if head.startswith(b"ARROW1"):
+        return TypedTable("Arrow", pl.scan_ipc(content, glob=False, hive_partitioning=False))
+    try:
+        return TypedTable("Arrow stream", pl.read_ipc_stream(content))
+    except (pl.exceptions.PolarsError, OSError):
+        raise CojumpError("is damaged or cut short (Arrow stream)") from None

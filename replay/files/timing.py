@@ -1,0 +1,178 @@
+"""Which columns hold the time, and in what form."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from enum import Enum
+from pathlib import PurePath
+
+import polars as pl
+
+from monitor.errors import CojumpError
+from monitor.times import SECOND_NS
+from replay.files.clocks import NumericClock, billionths, epoch_unit, infer_clock
+from replay.files.dates import is_date, split_stamps
+from replay.files.names import DATES, NAMES, key, named
+from replay.files.notes import NoTradesError, first_few, quoted
+from replay.files.paths import date_in
+from replay.files.tables import Table
+
+_SPREADSHEET_DAYS = (29_221, 73_051)  # 1980 to 2100
+
+
+class Form(Enum):
+    TYPED = "timestamps"
+    TEXT = "dates and times"
+    EPOCH = "epochs"
+    SERIAL = "spreadsheet dates"
+    DATE = "dates"
+    CLOCK = "times of day"
+    NUMBER = "numbers"
+
+
+@dataclass(frozen=True)
+class Timing:
+    column: str
+    form: Form
+    absolute: bool = False  # it needs no zone
+    unit: str = ""  # of the first epochs
+    # For a time of day:
+    clock: NumericClock | None = None
+    date: "Timing | date | None" = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column, *(self.date.columns if isinstance(self.date, Timing) else ())]
+
+
+def classify(values: pl.Series) -> Timing | None:
+    """The form in which a column holds times, if it does."""
+    name, dtype, values = values.name, values.dtype, values.drop_nulls()
+    if isinstance(dtype, pl.Datetime):
+        return Timing(name, Form.TYPED, dtype.time_zone is not None)
+    if dtype.is_temporal():
+        return Timing(name, Form.DATE if dtype == pl.Date else Form.CLOCK)
+    if dtype.is_nested() or dtype in (pl.Boolean, pl.Object, pl.Binary) or values.is_empty():
+        return None
+    text = values.gather_every(1 + len(values) // 200).cast(pl.String)
+    numbers = billionths(text).drop_nulls().sort()
+    if 2 * len(numbers) > len(text):
+        # A high quantile, because faulty stamps are mostly zeros.
+        return _classify_number(name, numbers[3 * len(numbers) // 4] / SECOND_NS)
+    parts = split_stamps(text)
+    dates = [each for each in parts["date"].unique() if is_date(each)]
+    dated, timed = pl.col("date").is_in(dates), pl.col("clock").is_not_null()
+    counts = parts.select(
+        TEXT=(dated & timed).sum(),
+        CLOCK=((pl.col("date") == "") & timed).sum(),
+        DATE=(dated & ~timed).sum(),
+    ).row(0, named=True)
+    form = max(counts, key=counts.__getitem__)
+    if 3 * counts[form] < len(text):
+        return None
+    return Timing(name, Form[form], 2 * (parts["zone"] != "").sum() > len(text))
+
+
+def _classify_number(name: str, value: float) -> Timing:
+    digits = str(int(value))
+    if len(digits) in (8, 12, 14, 17) and digits[:2] in ("19", "20") and is_date(digits[:8]):
+        return Timing(name, Form.DATE if len(digits) == 8 else Form.TEXT)
+    if any(3e8 < value / 1000**power < 4e9 for power in range(4)):
+        return Timing(name, Form.EPOCH, absolute=True, unit=epoch_unit(value))
+    return Timing(name, Form.NUMBER)
+
+
+def find_timing(
+    table: Table,
+    sample: pl.DataFrame,
+    chosen: dict[str, str],
+    clock: NumericClock | None,
+    path: PurePath | None,
+) -> Timing:
+    """`chosen` has the columns that a flag or the vendor names."""
+    times = [chosen["time"]] if "time" in chosen else named(sample.columns, NAMES["time"])
+    dates = [chosen["date"]] if "date" in chosen else named(sample.columns, DATES)
+    dates = [column for column in dates if column not in times]
+    timed, dated = _classified(sample, times), _classified(sample, dates)
+    path_date = date_in(path) if path else None
+    if clock and times:
+        timed = [
+            Timing(times[0], Form.NUMBER) if each.form != Form.TYPED else each for each in timed
+        ]
+    if "time" not in chosen and not any(_is_whole(each) for each in timed):
+        # Under other names only an unmistakable form counts, or an epoch that comes first.
+        others = _classified(sample, [c for c in sample.columns if c not in times + dates])
+        if not timed and not any(map(_is_whole, dated)):
+            timed = [
+                each
+                for each in others
+                if each.form in (Form.TYPED, Form.TEXT, Form.CLOCK)
+                or (each.form == Form.EPOCH and (each.column.isdecimal() or each is others[0]))
+            ]
+        if not dated and not path_date:
+            dated = [each for each in others if each.form == Form.DATE]
+
+    if whole := [each for each in timed if _is_whole(each)]:
+        return max(whole, key=lambda each: each.absolute)
+    if timed and timed[0].form != Form.DATE:
+        return _time_of_day(table, sample, replace(timed[0], clock=clock), dated, path_date)
+    for each in dated + timed:
+        if _is_whole(each):
+            return each
+        if each.form == Form.NUMBER and _is_serial(sample[each.column]):
+            return replace(each, form=Form.SERIAL)
+        if each.form == Form.DATE:
+            raise NoTradesError(
+                f"column {quoted(each.column)} has dates but no time of day: daily bars are too "
+                "coarse; give trades or one-minute bars, or name the time with --column time=NAME"
+            )
+    if unread := times + dates:
+        example = sample[unread[0]].drop_nulls().head(1).to_list() or [""]
+        raise CojumpError(
+            f"cannot read {quoted(example[0])} in column {quoted(unread[0])} as a time; "
+            "write it like 2024-03-04T09:30:00, or name another with --column time=NAME"
+        )
+    raise NoTradesError(
+        f"no time column among {first_few(map(quoted, sample.columns))}; "
+        "name it with --column time=NAME"
+    )
+
+
+def _classified(sample: pl.DataFrame, columns: list[str]) -> list[Timing]:
+    # Times come early, and a wide table has thousands of columns.
+    return [timing for column in columns[:20] if (timing := classify(sample[column]))]
+
+
+def _is_whole(timing: Timing) -> bool:
+    return timing.form in (Form.TYPED, Form.TEXT, Form.EPOCH)
+
+
+def _is_serial(values: pl.Series) -> bool:
+    days = billionths(values).cast(pl.Float64).drop_nulls() / SECOND_NS
+    steps = days.unique().sort().diff().drop_nulls()
+    # Seconds since midnight lie in the same range, but seldom this close together.
+    is_dense = steps.is_empty() or 2 * (steps < 0.005).sum() >= len(steps)
+    in_range = 2 * days.is_between(*_SPREADSHEET_DAYS).sum() > len(days)
+    return in_range and (is_dense or key(values.name) not in ("time", "t"))
+
+
+def _time_of_day(
+    table: Table, sample: pl.DataFrame, timing: Timing, dated: list[Timing], path_date: date | None
+) -> Timing:
+    values = sample[timing.column]
+    day: Timing | date | None = dated[0] if dated else path_date
+    if timing.form == Form.NUMBER and not timing.clock and not dated and _is_serial(values):
+        first = (billionths(values).drop_nulls()[0] // SECOND_NS) + date(1899, 12, 30).toordinal()
+        if path_date is None or abs(first - path_date.toordinal()) < 400:
+            return replace(timing, form=Form.SERIAL)
+    if day is None:
+        raise CojumpError(
+            f"column {quoted(timing.column)} has values like {quoted(values.drop_nulls()[0])} "
+            "and no date; put the date in the file's name, as in trades_2024-03-04.csv, "
+            "or name its column with --column date=NAME"
+        )
+    if isinstance(day, Timing) and day.form == Form.NUMBER:
+        day = replace(day, form=Form.SERIAL if _is_serial(sample[day.column]) else Form.DATE)
+    if timing.form == Form.NUMBER and not timing.clock:
+        chunks = (chunk[timing.column] for chunk in table.chunks([timing.column]))
+        timing = replace(timing, clock=infer_clock(timing.column, chunks))
+    return replace(timing, date=day)
