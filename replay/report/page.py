@@ -1,0 +1,89 @@
+"""Puts the report together, and writes it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from monitor.errors import CojumpError
+from replay.report import figures
+from replay.report.drawing import data_url, style
+from replay.validation import tables
+from replay.validation.options import Options
+from replay.validation.results import Validation
+from replay.validation.study import Progress, Study, study
+from replay.validation.tasks import TaskMap
+from replay.validation.words import ABSENT, NULL_NAMES, counted, printable, share_text
+
+_LARGEST_EVENTS = 20
+_NAMED_SYMBOLS = 5
+
+
+def write_report(
+    directory: Path, path: Path, options: Options, run: TaskMap, progress: Progress
+) -> Validation:
+    """A name that cannot be written fails before the work, and a failure keeps the old file."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise CojumpError(f"{path}: the name must end in .html")
+    with _writing(path):
+        drafts = TemporaryDirectory(dir=path.parent, prefix=".report-")
+    with drafts as folder:
+        found = study(directory, options, run, progress)
+        progress("Drawing", 0, 1)
+        page = render(found, directory.resolve().name)
+        with _writing(path):
+            Path(folder, "page").write_text(page, encoding="utf-8")
+            Path(folder, "page").replace(path)
+    return found.validation
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise CojumpError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def render(study: Study, title: str) -> str:
+    environment = Environment(
+        loader=PackageLoader("replay.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(counted=counted, data_url=data_url, printable=printable)
+    with style():
+        return environment.get_template("report.html").render(
+            title=title,
+            study=study,
+            validation=study.validation,
+            figures=figures,
+            tables=tables,
+            null_names=NULL_NAMES,
+            largest=_largest_events(study),
+        )
+
+
+def _largest_events(study: Study) -> tables.Table:
+    zone = ZoneInfo(study.validation.timezone)
+    events = sorted(study.events, key=lambda e: (-e.count, -abs(e.market_return or 0.0)))
+    rows = [
+        [
+            f"{event.start.astimezone(zone):%Y-%m-%d %H:%M}",
+            f"{event.kind.replace('_', ' ')}, {event.direction}",
+            event.severity,
+            " ".join((event.symbols or list(event.leaders))[:_NAMED_SYMBOLS]),
+            f"{event.count:,} of {event.eligible:,}",
+            ABSENT if event.market_return is None else f"{event.market_return:+.2%}",
+            f"{event.log10_p:.1f}",
+            share_text(event.posterior, 0),
+        ]
+        for event in events[:_LARGEST_EVENTS]
+    ]
+    header = ["Minute", "Event", "Severity", "Led by", "Jumps", "Market", "log10 p", "Posterior"]
+    return tables.Table("By number of jumps", header, rows, labels=4)

@@ -1,0 +1,1 @@
+"""The paper's statistics, applied to a data directory."""

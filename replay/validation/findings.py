@@ -1,0 +1,149 @@
+"""A validation's conclusions, in plain words."""
+
+from collections.abc import Iterator
+from statistics import median
+
+from replay.validation.market import PERIOD
+from replay.validation.results import Finding, Validation
+from replay.validation.words import NULL_NAMES, counted, p_text, share_text
+
+SHORT_SAMPLE_DAYS = 20
+# Beyond these, the detector is more likely at fault than the market.
+_OPENING_EXCESS = 3.0  # jumps a minute at the open, as a multiple of the day's
+_JUMP_SHARE = 0.025  # of a symbol's minutes: ten jumps in a US day
+_THIN_SHARE = 0.5  # of minutes with a trade
+
+
+def findings(validation: Validation) -> Iterator[Finding]:
+    yield _cojumps(validation)
+    yield _alerts(validation)
+    if validation.truth:
+        score = validation.truth.cojumps
+        yield Finding(
+            "neutral",
+            f"The count test found {score.matched:,} of {counted(score.true, 'true event')}.",
+            f"It flagged {counted(score.flagged - score.matched, 'other minute')}. Precision is"
+            f" {share_text(score.precision)} and recall {share_text(score.recall)}.",
+        )
+    yield from _models(validation)
+    yield from _detector(validation)
+    yield from _data(validation)
+
+
+def _cojumps(validation: Validation) -> Finding:
+    beyond = [size for size in validation.sizes[1:] if size.at_least > size.independent_high]
+    if not beyond:
+        return Finding(
+            "neutral",
+            "Symbols jump together no more often than chance explains.",
+            f"Two or more jumped in {counted(validation.totals.cojump_minutes, 'minute')}, and no"
+            " size of cojump is more common than independent symbols allow.",
+        )
+    size = next((size for size in beyond if size.independent_mean < 0.01), beyond[0])
+    return Finding(
+        "good",
+        "The cojumps are not chance.",
+        f"{size.symbols} or more symbols jumped together in {counted(size.at_least, 'minute')},"
+        f" where independent symbols would give {size.independent_mean:.2g}. The largest cojump"
+        f" took {beyond[-1].symbols:,} of {len(validation.symbols):,} symbols.",
+    )
+
+
+def _alerts(validation: Validation) -> Finding:
+    events = validation.events
+    total = events.cojumps + events.market_moves
+    severities = ", ".join(f"{count:,} {name}" for name, count in events.by_severity.items())
+    return Finding(
+        "neutral",
+        f"The monitor raised {total / validation.days:.1f} events a day.",
+        f"That is {counted(events.cojumps, 'cojump')} and"
+        f" {counted(events.market_moves, 'market move')} in {counted(validation.days, 'day')}:"
+        f" {severities}. Before the first fit: {events.uncalibrated:,}.",
+    )
+
+
+def _models(validation: Validation) -> Iterator[Finding]:
+    *simpler, factor = validation.nulls
+    if all(null.verdict == "untested" for null in simpler):
+        yield Finding("warning", "No model could be tested.", "No symbol has jumped often enough.")
+        return
+    if factor.verdict == "untested":
+        yield Finding(
+            "warning", "The Hawkes factor model could not be fitted.", f"{validation.model_error}."
+        )
+    else:
+        strays = [
+            f"{sum(test.bands.outside_99 for test in tests)} of {counted(len(tests), subject)}"
+            for subject, tests in (("symbol", factor.multiple_jumps), ("pair", factor.cross_jumps))
+        ]
+        detail = (
+            f"Outside its 99% bands: {' and '.join(strays)} (p {p_text(factor.p_value, '= ')})."
+        )
+        if factor.verdict == "rejected":
+            yield Finding(
+                "warning",
+                "The Hawkes factor model does not describe these jumps in full.",
+                f"{detail} Read posteriors and aftershock odds as approximate. The count test"
+                " that raises events does not depend on the factor's fit.",
+            )
+        else:
+            yield Finding("good", "The Hawkes factor model describes these jumps.", detail)
+    groups = {
+        verdict: [NULL_NAMES[null.null] for null in simpler if null.verdict == verdict]
+        for verdict in ("rejected", "not rejected", "untested")
+    }
+    yield Finding(
+        "neutral",
+        f"The data reject {len(groups['rejected'])} of the {len(simpler)} simpler models.",
+        " ".join(
+            f"{key.capitalize()}: {', '.join(names)}." for key, names in groups.items() if names
+        ),
+    )
+
+
+def _detector(validation: Validation) -> Iterator[Finding]:
+    watched = [symbol for symbol in validation.symbols if symbol.eligible_minutes]
+    daily = [symbol.jumps / validation.days for symbol in watched]
+    # Ten more than the share allows, so that a symbol seen for an hour is not blamed for bad luck.
+    restless = [s for s in watched if s.jumps > _JUMP_SHARE * s.eligible_minutes + 10]
+    detail = (
+        f"The median symbol jumps {median(daily):.2f} times a day, the busiest {max(daily):.2f}."
+    )
+    if restless:
+        worst = max(restless, key=lambda symbol: symbol.jumps)
+        yield Finding(
+            "warning",
+            f"Jumps are implausibly frequent in {counted(len(restless), 'symbol')}.",
+            f"{detail} Look for bad prints or a stuck volatility, first in {worst.symbol}.",
+        )
+    else:
+        yield Finding("good", "No symbol jumps implausibly often.", detail)
+    if validation.totals.jumps >= 100:
+        opening = validation.time_of_day[0]
+        share = opening.jumps / validation.totals.jumps
+        fair = opening.minutes / validation.quality.minutes
+        detail = (
+            f"The {PERIOD} minutes from {opening.start} hold {share:.1%} of jumps"
+            f" and {fair:.1%} of minutes."
+        )
+        if share > _OPENING_EXCESS * fair:
+            yield Finding("warning", "Jumps crowd the start of the day.", detail)
+        else:
+            yield Finding("good", "The start of the day is not mistaken for jumps.", detail)
+
+
+def _data(validation: Validation) -> Iterator[Finding]:
+    minutes = validation.quality.minutes
+    thin = sum(symbol.traded_minutes < _THIN_SHARE * minutes for symbol in validation.symbols)
+    if thin:
+        yield Finding(
+            "warning",
+            f"Trading is thin in {counted(thin, 'symbol')} of {len(validation.symbols):,}.",
+            "Fewer than half of their minutes have a trade, so more of their jumps are missed.",
+        )
+    if validation.days < SHORT_SAMPLE_DAYS:
+        yield Finding(
+            "warning",
+            f"The sample is short: {counted(validation.days, 'day')}.",
+            "The tests have little power, so a model that is not rejected may still be wrong.",
+        )

@@ -1,0 +1,65 @@
+"""All that a validation finds. Its JSON is public: fields may be added, and none is renamed."""
+
+from datetime import date
+from typing import Literal
+
+import msgspec
+
+from monitor.model.parameters import FactorModel
+from replay.validation.detector import Performance
+from replay.validation.market import Period, Size, Totals
+from replay.validation.scoring import TruthScores
+from replay.validation.symbols import Fit, SymbolJumps
+from replay.validation.verdicts import Verdict
+
+
+class Finding(msgspec.Struct, frozen=True):
+    """One conclusion, in plain words."""
+
+    tone: Literal["good", "neutral", "warning"]
+    headline: str
+    detail: str
+
+
+class Quality(msgspec.Struct, frozen=True):
+    trades: dict[str, int]  # by outcome, over the whole directory
+    minutes: int  # in which some symbol could have jumped
+    blind_minutes: int  # in which none could
+    # Shares of all the symbols' minutes.
+    eligible_share: float
+    traded_share: float
+    unchanged_share: float
+
+
+class EventCounts(msgspec.Struct, frozen=True):
+    """The confirmed events that the monitor raised."""
+
+    cojumps: int
+    market_moves: int
+    by_severity: dict[str, int]
+    uncalibrated: int
+
+
+class Validation(msgspec.Struct, frozen=True, kw_only=True):
+    version: int = 1
+    findings: list[Finding] = []
+    calendar: str
+    timezone: str
+    first_day: date
+    last_day: date
+    days: int
+    seed: int
+    simulations: int
+    quality: Quality
+    events: EventCounts
+    totals: Totals
+    symbols: list[SymbolJumps]
+    time_of_day: list[Period]
+    sizes: list[Size]
+    nulls: list[Verdict]
+    # Fitted to the whole sample at once, as in the paper. The monitor's own saw only past days.
+    model: FactorModel | None
+    model_error: str | None
+    systemic: Fit  # to the minutes that the count test flags in that fit
+    detector: list[Performance]
+    truth: TruthScores | None

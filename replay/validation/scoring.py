@@ -1,0 +1,64 @@
+"""Precision and recall against a truth file. A match is one in the same minute."""
+
+from collections.abc import Sequence, Set
+from datetime import datetime
+
+import msgspec
+import numpy as np
+
+from monitor.detect.minute import JUMPED
+from monitor.errors import CojumpError
+from monitor.messages import Event
+from monitor.times import MINUTE_NS, to_ns
+from replay.simulate.files import Truth
+from replay.validation.sample import Sample
+
+
+class Score(msgspec.Struct, frozen=True):
+    true: int
+    flagged: int
+    matched: int
+    precision: float | None
+    recall: float | None
+
+    @classmethod
+    def of(cls, true: Set[object], flagged: Set[object]) -> "Score":
+        matched = len(true & flagged)
+        shares = (matched / len(whole) if whole else None for whole in (flagged, true))
+        return cls(len(true), len(flagged), matched, *shares)
+
+
+class TruthScores(msgspec.Struct, frozen=True):
+    cojumps: Score
+    events: Score  # cojumps and market moves together
+    jumps: Score | None  # None when the truth lists none
+    unwatched: int  # true events left out, because no symbol could have jumped in their minute
+
+
+def score_truth(truth: Truth, sample: Sample, events: Sequence[Event]) -> TruthScores:
+    watched = set(sample.start_ns.tolist())
+    listed = {_minute(event.start) for event in truth.events}
+    true = listed & watched
+    if listed and not true:
+        raise CojumpError(
+            f"none of the truth's {len(listed)} events lies in the minutes watched from"
+            f" {sample.days[0]} to {sample.days[-1]}"
+        )
+    jumps = None
+    if truth.jumps:
+        planted = {(_minute(jump.start), jump.symbol) for jump in truth.jumps}
+        found = {
+            (int(sample.start_ns[minute]), sample.names[symbol])
+            for minute, symbol in np.argwhere(sample.states == JUMPED)
+        }
+        jumps = Score.of({jump for jump in planted if jump[0] in watched}, found)
+    return TruthScores(
+        Score.of(true, {_minute(event.start) for event in events if event.kind == "cojump"}),
+        Score.of(true, {_minute(event.start) for event in events}),
+        jumps,
+        len(listed - true),
+    )
+
+
+def _minute(moment: datetime) -> int:
+    return to_ns(moment) // MINUTE_NS * MINUTE_NS

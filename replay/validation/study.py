@@ -1,0 +1,147 @@
+"""Runs every statistic on a data directory."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from monitor.store.directory import DataDirectory
+
+from monitor.arrays import Bools
+from monitor.calendar import Calendar
+from monitor.detect.minute import INELIGIBLE
+from monitor.messages import SEVERITIES, Event
+from monitor.model.factor import fit_factor_model
+from monitor.model.panel import Panel
+from monitor.model.parameters import FactorModel, FitError
+from monitor.model.split import systemic_minutes
+from monitor.settings import Settings
+from monitor.times import to_ns
+from replay.simulate.files import read_truth
+from replay.validation import market
+from replay.validation.detector import size_and_power
+from replay.validation.findings import findings
+from replay.validation.options import Options
+from replay.validation.results import EventCounts, Quality, Validation
+from replay.validation.sample import Sample, gather
+from replay.validation.scoring import score_truth
+from replay.validation.symbols import Series, describe_symbol, fit_series, symbol_series
+from replay.validation.tasks import TaskMap
+from replay.validation.verdicts import choose_subjects, judge, make_cases
+
+# Told the name of a stage, its tasks done, and its tasks in all.
+Progress = Callable[[str, int, int], None]
+
+
+class Study(NamedTuple):
+    """A validation, and the data behind it that a report draws."""
+
+    validation: Validation
+    sample: Sample
+    events: list[Event]
+    systemic: Bools  # by minute
+
+
+def study(
+    path: Path, options: Options, run: TaskMap = map, progress: Progress = lambda *_: None
+) -> Study:
+    """Every task is seeded, so the result does not depend on `run`."""
+
+    def stage(name: str) -> TaskMap:
+        def tracked(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+            listed = list(tasks)
+            progress(name, 0, len(listed))
+            for done, result in enumerate(run(function, listed), 1):
+                progress(name, done, len(listed))
+                yield result
+
+        return tracked
+
+    truth = read_truth(options.truth) if options.truth else None
+    progress("Reading minutes", 0, 1)
+    directory = DataDirectory(path)
+    settings, seed = directory.settings(), options.seed
+    timezone = Calendar(settings.calendar).zone.key
+    sample = gather(
+        (day for day in directory.days() if options.keeps(day.day)), directory.symbols(), timezone
+    )
+    events = _watched(directory.events(), sample)
+    scores = score_truth(truth, sample, events) if truth else None
+    progress("Reading minutes", 1, 1)
+
+    progress("Fitting the factor", 0, 1)
+    model, model_error = _fit_model(sample, settings)
+    systemic = systemic_minutes(Panel.of(sample.states), settings.test.log10_level)
+    progress("Fitting the factor", 1, 1)
+
+    series = list(symbol_series(sample, seed))
+    fits = list(stage("Fitting each symbol")(fit_series, series))
+    subjects = choose_subjects(np.array([len(each.events) for each in series]), options.subjects)
+    cases = make_cases(sample.states, sample.names, subjects, model, options.simulations, seed)
+    validation = Validation(
+        calendar=settings.calendar.name,
+        timezone=timezone,
+        first_day=sample.days[0],
+        last_day=sample.days[-1],
+        days=len(sample.days),
+        seed=seed,
+        simulations=options.simulations,
+        quality=_quality(sample, directory.counts()),
+        events=_count_events(events),
+        totals=market.totals(sample),
+        symbols=[describe_symbol(sample, i, series[i], fit) for i, fit in enumerate(fits)],
+        time_of_day=market.time_of_day(sample),
+        sizes=market.cojump_sizes(sample, model, seed),
+        nulls=judge(list(cases), stage("Testing the nulls")),
+        model=model,
+        model_error=model_error,
+        systemic=fit_series(Series(np.flatnonzero(systemic), len(systemic), seed)),
+        detector=size_and_power(settings, options.detector_days, seed, stage("Size and power")),
+        truth=scores,
+    )
+    validation = msgspec.structs.replace(validation, findings=list(findings(validation)))
+    return Study(validation, sample, events, systemic)
+
+
+def _watched(events: Iterable[Event], sample: Sample) -> list[Event]:
+    first, last = sample.start_ns[[0, -1]]
+    return [
+        event
+        for event in events
+        if event.status == "confirmed" and first <= to_ns(event.start) <= last
+    ]
+
+
+def _fit_model(sample: Sample, settings: Settings) -> tuple[FactorModel | None, str | None]:
+    try:
+        return fit_factor_model(
+            sample.states,
+            sample.names,
+            log10_level=settings.test.log10_level,
+            estimator=settings.refit.estimator,
+        ), None
+    except FitError as error:
+        return None, str(error)
+
+
+def _quality(sample: Sample, trades: dict[str, int]) -> Quality:
+    return Quality(
+        trades=trades,
+        minutes=len(sample.states),
+        blind_minutes=sample.blind_minutes,
+        eligible_share=float((sample.states != INELIGIBLE).mean()),
+        traded_share=float(sample.traded.sum() / sample.states.size),
+        unchanged_share=float(sample.unchanged.sum() / sample.states.size),
+    )
+
+
+def _count_events(events: list[Event]) -> EventCounts:
+    kinds, severities = Counter(e.kind for e in events), Counter(e.severity for e in events)
+    return EventCounts(
+        cojumps=kinds["cojump"],
+        market_moves=kinds["market_move"],
+        by_severity={severity: severities[severity] for severity in SEVERITIES},
+        uncalibrated=sum(not event.calibrated for event in events),
+    )
