@@ -1,0 +1,34 @@
+# Market news goes to the desk, and trouble with the monitor to whoever runs it.
+route:
+  receiver: operations
+  group_by: [alertname, instance]
+  group_wait: 10s
+  group_interval: 1m
+  repeat_interval: 4h
+  routes:
+    # From Prometheus's rule. Each firing is news, so an earlier one must not hold it back.
+    - matchers: ['alertname="CojumpDetected"']
+      receiver: desk
+      group_by: ["..."]
+      group_wait: 0s
+      group_interval: 10s
+    # Straight from the monitor: one notification for each message, at once.
+    - matchers: ['source="cojump"']
+      receiver: desk
+      group_by: ["..."]
+      group_wait: 0s
+
+inhibit_rules:
+  - source_matchers: ['alertname="CojumpMonitorStalled"']
+    target_matchers: ['alertname=~"CojumpAllFeedsDown|CojumpNoTrades"']
+    equal: [instance]
+
+receivers:
+  - name: desk
+    webhook_configs:
+      - url: http://127.0.0.1:5001/desk
+        # An event is an instant: that its alert has expired is no news.
+        send_resolved: false
+  - name: operations
+    webhook_configs:
+      - url: http://127.0.0.1:5001/operations
