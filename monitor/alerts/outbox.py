@@ -4,6 +4,7 @@ Memory holds the working copy and SQLite the durable one, so a slow or full disk
 """
 
 import logging
+import os
 import sqlite3
 import threading
 import time
@@ -114,6 +115,8 @@ class Outbox:
             return True
 
     def _load(self, path: Path) -> None:
+        if not os.access(path, os.R_OK | os.W_OK):
+            raise CojumpError(f"cannot use {path}: permission denied")
         try:
             with closing(sqlite3.connect(path)) as database:
                 (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -122,13 +125,15 @@ class Outbox:
                         f"{path} has format version {version} and this release reads up to "
                         f"{VERSION}; upgrade cojump-monitor"
                     )
-                if version:
+                if database.execute("SELECT 1 FROM sqlite_master").fetchall():
                     self._read(database)
-                    if database.execute("PRAGMA integrity_check").fetchone() != ("ok",):
+                    if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
                         raise sqlite3.DatabaseError("the integrity check failed")
+                    # Writes nothing, but shows a header that forbids writing.
+                    database.execute("DELETE FROM outbox WHERE 0")
         except (sqlite3.DatabaseError, ValueError, TypeError) as error:
             reason = getattr(error, "sqlite_errorname", "")
-            if reason.startswith(("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_READ")):
+            if reason.startswith(("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_IOERR")):
                 raise CojumpError(f"cannot read {path}: {error}") from None
             self._start_again(path, error)
 

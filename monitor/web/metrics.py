@@ -22,23 +22,9 @@ from monitor.web.settings import HttpSettings
 _WARNING_OUTCOMES = ("sent", "confirmed", "retracted")
 _REFIT_OUTCOMES = ("fitted", "failed")
 _ALARMS = ("feed_dead", "disk_full", "refit_failed", "calendar_ending", "journal_damaged")
+_MESSAGE_FAULTS = ("malformed", "oversize", "version", "bad_time", "future")
 _FEED_STATES = ("connecting", "alive", "dead", "refused")
-_LATENCY_BOUNDS = (
-    0.001,
-    0.0025,
-    0.005,
-    0.01,
-    0.025,
-    0.05,
-    0.1,
-    0.25,
-    0.5,
-    1.0,
-    2.5,
-    5.0,
-    10.0,
-    60.0,
-)
+_LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 
 # One value, or values by label; None leaves a series out.
 Values = float | Mapping[Any, float | None] | None
@@ -157,7 +143,7 @@ def _feeds(feeds: list[FeedStatus]) -> Iterator[Metric]:
     rejected = {
         (feed.endpoint, reason): count
         for feed in feeds
-        for reason, count in feed.rejected_messages.items()
+        for reason, count in (dict.fromkeys(_MESSAGE_FAULTS, 0) | feed.rejected_messages).items()
     }
     yield _counter("feed_rejected_messages", "Messages not understood.", rejected, "feed", "reason")
 

@@ -1,0 +1,34 @@
+from contextlib import ExitStack
+
+import pytest
+
+from monitor.alerts.delivery import Delivery
+from monitor.config import load_settings
+from tests.alerts.examples import ZONE
+from tests.alerts.receiver import Receiver
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def receiver(stack):
+    return stack.enter_context(Receiver()).up()
+
+
+@pytest.fixture
+def deliver(stack, tmp_path):
+    """Starts a Delivery with these destinations, always on the same folder."""
+
+    def start(*destinations, **flags):
+        alerts = {"destinations": destinations, "retry_seconds": 0.01, "max_retry_seconds": 0.05}
+        settings = load_settings(None, {"alerts": alerts} | flags)
+        delivery = Delivery(settings, tmp_path, ZONE)
+        stack.callback(delivery.close)
+        delivery.start()
+        return delivery
+
+    return start

@@ -1,0 +1,52 @@
+"""Messages to send."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from monitor.messages import Alarm, Episode, Event
+
+ZONE = ZoneInfo("America/New_York")
+START = datetime(2024, 3, 20, 18, 0, tzinfo=UTC)
+
+
+def event(number=0, **changes):
+    start = START + timedelta(minutes=number)
+    fields = {
+        "id": f"e{number}",
+        "kind": "cojump",
+        "status": "confirmed",
+        "severity": "warning",
+        "start": start,
+        "end": start + timedelta(minutes=1),
+        "direction": "down",
+        "count": 3,
+        "up": 0,
+        "down": 3,
+        "eligible": 20,
+        "critical_count": 3,
+        "log10_p": -9.0,
+        "symbols": ["AAA", "BBB", "CCC"],
+        "returns": [-0.02, -0.01, -0.005],
+        "scores": [-9.0, -7.0, -5.0],
+        "calibrated": True,
+    }
+    return Event(**fields | changes)
+
+
+def episode(phase, severity="warning", events=1, peak=None):
+    peak = peak or event(severity=severity)
+    return Episode(
+        id="e0", phase=phase, severity=severity, start=START, end=peak.end, events=events, peak=peak
+    )
+
+
+def alarm(active=True, **changes):
+    fields = {
+        "id": "a0",
+        "name": "feed_dead",
+        "subject": "tcp://127.0.0.1:5556",
+        "severity": "critical",
+        "start": START,
+        "text": "nothing heard for 30 s",
+    }
+    return Alarm(active=active, **fields | changes)

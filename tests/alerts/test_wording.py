@@ -1,0 +1,120 @@
+import math
+import re
+import unicodedata
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+
+from monitor.alerts.wording import headline, inert, text
+from tests.alerts.examples import START, ZONE, alarm, episode, event
+
+
+def test_an_event_says_everything_in_a_few_lines():
+    message = event(
+        severity="critical",
+        market_return=math.log(0.9875),
+        leaders={"JPM": math.log(0.97), "BAC": math.log(0.85)},
+        largest_in_days=37,
+        sector="Banks",
+        sector_count=2,
+        aftershock={30: 0.341, 5: 0.004},
+        calibrated=False,
+    )
+    assert text(message, ZONE).split("\n") == [
+        "CRITICAL 14:00 EDT: 3 of 20 jumped down, market -1.25%",
+        "Led by JPM -3.00%, BAC -15.0%",
+        "Largest in 37 trading days",
+        "Concentrated in Banks: 2 of the 3",
+        "Aftershock chance: under 1% in 5 min, 34% in 30 min",
+        "Uncalibrated: no model is fitted to this market yet",
+        "Wed 20 Mar 2024, id e0",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        (
+            event(direction="mixed", up=1, down=2),
+            "WARNING 14:00 EDT: 3 of 20 jumped (1 up, 2 down)",
+        ),
+        (
+            event(kind="market_move", market_return=math.log(0.938)),
+            "WARNING 14:00 EDT: market move down -6.20%, 3 of 20 jumped",
+        ),
+        (
+            event(status="provisional", warned_at=START + timedelta(seconds=7)),
+            "EARLY WARNING 14:00:07 EDT: 3 of 20 jumping down",
+        ),
+        (
+            event(status="retracted"),
+            "RETRACTED 14:00 EDT: the early warning was not confirmed at the minute's close",
+        ),
+        (episode("opened"), "WARNING 14:00 EDT: 3 of 20 jumped down"),
+        (
+            episode("escalated", "critical", 2, event(5)),
+            "NOW CRITICAL 14:05 EDT: 3 of 20 jumped down",
+        ),
+        (
+            episode("ended", "info", 4, event(9)),
+            "ENDED: info episode, 4 events from 14:00 to 14:10 EDT",
+        ),
+        (alarm(), "CRITICAL 14:00 EDT: monitor alarm, feed dead (127.0.0.1:5556)"),
+        (alarm(False), "CLEARED: feed dead (127.0.0.1:5556), raised at 14:00 EDT"),
+    ],
+)
+def test_headlines(message, expected):
+    assert headline(message, ZONE) == expected
+    assert text(message, ZONE).startswith(expected + "\n")
+
+
+def test_time_and_date_are_the_exchanges():
+    words = text(event(), ZoneInfo("Asia/Dhaka"))
+    assert "00:00 UTC+06" in words
+    assert "Thu 21 Mar" in words
+
+
+def test_numbers_that_are_not_known_are_left_out():
+    message = event(
+        market_return=math.nan, returns=[math.inf, 900.0, 0.0], aftershock={5: math.nan}
+    )
+    assert not re.search("nan|inf|market|Aftershock", text(message, ZONE))
+
+
+def test_a_huge_event_stays_short():
+    symbols = [f"{n}" + "W" * 60 for n in range(3000)]
+    assert len(text(event(symbols=symbols, returns=[0.01] * 3000), ZONE)) < 400
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["BRK.B", "M&M", "BTC_USDT", "BTC/USD", "^GSPC", "ES=F", "NSE:INFY", "トヨタ", "Oil & Gas"],
+)
+def test_real_names_are_unchanged(name):
+    assert inert(name) == name
+
+
+MARKUP = [
+    *"<>*_`~[]()@#&;:/\\|! \n\r\x1b\u202e\u2028a1",
+    "**",
+    "&lt;",
+    "<!channel>",
+    "http://",
+    ":x:",
+]
+
+
+@given(st.lists(st.sampled_from(MARKUP), max_size=12).map("".join))
+def test_names_stay_text(name):
+    fields = {"symbols": [name, name + "x"], "sector": name + "s"}
+    for message in (event(**fields), alarm(subject=name, text=f"symbol {name} is odd")):
+        words = text(message, ZONE)
+        assert words.count("\n") == (3 if message.id == "e0" else 2)
+        assert not re.search(r"[<>@]|://|&\w+;|&#|:[a-z]+:", words)
+        assert not [c for c in words.replace("\n", "") if unicodedata.category(c)[0] == "C"]
+        html = MarkdownIt().enable("strikethrough").render(words)
+        assert re.findall("<[^>]*>", html) == ["<p>", "</p>"]
