@@ -3,7 +3,7 @@
 import os
 import struct
 import time
-from collections.abc import Iterator
+from collections import deque
 from contextlib import suppress
 
 import zmq
@@ -43,8 +43,10 @@ class Connection:
         check_endpoint(self._endpoint)
         self._keys = _keys(self._endpoint, settings)
         self._max_frame_bytes = settings.max_frame_bytes
-        self._established = False
+        self._established = self._lost = False
         self.reconnect_at: float | None = None
+        # Received and not yet decoded: each binary message, and runs of the others.
+        self.backlog: deque[bytes | list[bytes]] = deque()
         self.socket = context.socket(zmq.SUB)
         prepare(self.socket, self._endpoint)
         self.socket.maxmsgsize = settings.max_frame_bytes + (FRAME_OVERHEAD if self._keys else 0)
@@ -72,8 +74,8 @@ class Connection:
             cause = zmq.strerror(error.errno or 0)
             raise CojumpError(f"cannot connect to {self._endpoint}: {cause}{hint}") from None
 
-    def drain(self, budget: int) -> Iterator[bytes | list[bytes]]:
-        """Queued messages, worth about `budget` trades: each binary one, and runs of the rest."""
+    def drain(self, budget: int) -> None:
+        """Move queued messages, worth about `budget` trades, to the backlog."""
         receive = self.socket.recv
         run: list[bytes] = []
         with suppress(zmq.Again):
@@ -84,16 +86,21 @@ class Connection:
                     run.append(frame)
                 elif frame.startswith(MAGIC):
                     if run:
-                        yield run
+                        self.backlog.append(run)
                         run = []
-                    yield frame
+                    self.backlog.append(frame)
                     budget -= len(frame) // _RECORD_BYTES
                 else:
                     budget -= len(frame) // _SMALL_BYTES
                     if frame.startswith(b"{") or not self.socket.get(_MORE):  # else a topic
                         run.append(frame)
         if run:
-            yield run
+            self.backlog.append(run)
+
+    @property
+    def spent(self) -> bool:
+        """Whether the connection has ended, and all that it brought has been decoded."""
+        return self._lost and not self.backlog and not self.socket.poll(0)
 
     def give_receipt(self) -> None:
         spent, self._receipt_topic = self._receipt_topic, RECEIPT_TOPIC + os.urandom(8)
@@ -104,13 +111,13 @@ class Connection:
         while self.events.poll(0):
             event, _ = struct.unpack("=HI", self.events.recv_multipart()[0])
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._established, self._health.refusal = True, ""
+                self._established, self._lost, self._health.refusal = True, False, ""
             elif event & _HANDSHAKE_FAILED:
                 self._health.refusal = _refusal(event, self._keys is not None)
                 self._health.complain("refused", self._health.refusal)
             elif event == zmq.EVENT_DISCONNECTED:
                 wait = _GIVEN_UP_SECONDS if self._established else _RETRY_SECONDS
-                self.reconnect_at = time.monotonic() + wait
+                self._lost, self.reconnect_at = True, time.monotonic() + wait
             elif event == zmq.EVENT_CONNECT_RETRIED:
                 if self._established:
                     self._health.complain("closed", "the connection has closed; trying again")

@@ -39,7 +39,9 @@ class FeedHealth:
     def __init__(self, endpoint: str, dead_after_seconds: float) -> None:
         self.status = FeedStatus(endpoint=endpoint)
         self.refusal = ""
-        self.time_ns: int | None = None  # of its latest believable heartbeat
+        self.hung_up = False
+        self.time_ns = 0  # of its latest believable heartbeat
+        self._stalled_at = 0.0
         self._dead_after = dead_after_seconds
         self._dead_at: float | None = None
         self._sequences = Bounded()
@@ -50,6 +52,15 @@ class FeedHealth:
     @property
     def silent(self) -> bool:
         return self._dead_at is not None and time.monotonic() > self._dead_at
+
+    @property
+    def live(self) -> bool:
+        return not (self.silent or self.refusal or self.hung_up)
+
+    @property
+    def advancing(self) -> bool:
+        """Whether its time may be expected to move, so that it is worth waiting for."""
+        return self.live and time.monotonic() < self._stalled_at
 
     def snapshot(self) -> FeedStatus:
         status = msgspec.structs.replace(self.status, rejected_messages=dict(self._rejected))
@@ -62,12 +73,12 @@ class FeedHealth:
         return status
 
     def expect(self) -> None:
-        """Count its silence from now."""
-        self._dead_at = time.monotonic() + self._dead_after
+        """Nobody has been listening, so count its silence from now."""
+        self._dead_at = self._stalled_at = time.monotonic() + self._dead_after
 
     def heard(self, now_ns: int) -> None:
         self.status.last_heard_ns = now_ns
-        self.expect()
+        self._dead_at = time.monotonic() + self._dead_after
 
     def follow(self, header: Header, repeated: bool) -> None:
         """Count the gap or restart that this message's number shows."""
@@ -89,6 +100,8 @@ class FeedHealth:
         previous = self._heartbeats.swap(publisher, time_ns)
         if previous is None or abs(time_ns - previous) > LEAP_NS:
             return False
+        if time_ns > self.time_ns:
+            self.expect()
         self.time_ns = time_ns
         return True
 

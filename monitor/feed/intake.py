@@ -15,7 +15,7 @@ from monitor.feed.settings import FeedSettings
 from monitor.feed.symbols import BAD_SYMBOL, SymbolTable
 from monitor.feed.wire import NO_TIME, WANTS_RECEIPT, MessageError, read_header
 from monitor.jit import kernel
-from monitor.times import EARLIEST_NS, LATEST_NS, SECOND_NS
+from monitor.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS
 from monitor.trades import MAX_SYMBOL_BYTES, NamedTrades, Trades
 
 Clock = Literal["wall", "feed"]
@@ -74,15 +74,29 @@ class Intake:
             self._add_heartbeat(feed, header.publisher, header.time_ns)
         return bool(header.flags & WANTS_RECEIPT)
 
-    def add_json(self, feed: int, frames: Sequence[bytes]) -> None:
-        self.feeds[feed].status.messages += len(frames)
+    def add_json(self, feed: int, frames: list[bytes]) -> list[bytes]:
+        """Returns the frames that must wait, because a heartbeat has put the feed ahead."""
+        used = 0
         for item in json_wire.decode(frames):
+            used += len(item) if isinstance(item, list) else 1
             if isinstance(item, list):
                 self._add_json_trades(feed, item)
             elif isinstance(item, int):
                 self._add_heartbeat(feed, _JSON_PUBLISHER, item)
+                if self.is_ahead(feed):
+                    break
             else:
                 self.feeds[feed].reject(item.reason, str(item))
+        self.feeds[feed].status.messages += used
+        return frames[used:]
+
+    def is_ahead(self, feed: int) -> bool:
+        """Whether a feed must wait for another, whose trades its own would make late.
+
+        Only the feed clock gives a feed a time.
+        """
+        minute = self.feeds[feed].time_ns // MINUTE_NS
+        return any(other.time_ns // MINUTE_NS < minute and other.advancing for other in self.feeds)
 
     def take(self) -> list[NamedTrades | int]:
         """The arrays are overwritten by the frames added next."""
@@ -165,8 +179,7 @@ class Intake:
 
     def _follow_slowest(self) -> None:
         # A live feed that has not yet told the time may be the slowest, so it holds the clock.
-        times = [feed.time_ns or 0 for feed in self.feeds if not (feed.silent or feed.refusal)]
-        slowest = min(times, default=0)
+        slowest = min((feed.time_ns for feed in self.feeds if feed.live), default=0)
         if slowest and slowest != self._time_ns:
             self._time_ns = slowest
             self._heartbeats.append((self._filled, slowest))

@@ -82,7 +82,7 @@ def _decode_other(frame: bytes) -> list[JsonTrade] | int | MessageError:
 def stamps_ns(run: Sequence[JsonTrade]) -> Ints:
     stamps = [trade.ts for trade in run]
     try:
-        return np.frombuffer(array("q", stamps), np.int64)  # type: ignore[arg-type]
+        return np.frombuffer(array("q", stamps), np.int64)  # type: ignore[type-var]
     except (TypeError, OverflowError):
         return np.array([stamp_ns(stamp) for stamp in stamps], np.int64)
 

@@ -16,7 +16,7 @@ from monitor.status import FeedStatus
 from monitor.trades import NamedTrades
 
 _TRADES_PER_CALL = 1 << 15
-_RECONNECT_CHECK_SECONDS = 0.05
+_RECHECK_SECONDS = 0.05
 _LONGEST_POLL_SECONDS = 1.0
 
 
@@ -39,7 +39,6 @@ class Subscriber:
                 connection = Connection(context, health, settings)
                 opened.callback(connection.close)
                 self._connections.append(connection)
-                self._poller.register(connection.socket, zmq.POLLIN)
                 self._poller.register(connection.events, zmq.POLLIN)
             self._opened = opened.pop_all()
 
@@ -63,8 +62,9 @@ class Subscriber:
             for feed, connection in enumerate(self._connections):
                 if connection.events in ready:
                     connection.read_events()
-                if connection.socket in ready:
-                    self._drain(feed, connection)
+                if connection.socket in ready and not connection.backlog:
+                    connection.drain(_TRADES_PER_CALL // len(self._connections))
+                self._decode(feed, connection)
                 connection.reconnect_if_given_up()
             items = self._intake.take()
             if woken := self._woken.fileno() in ready:
@@ -88,13 +88,27 @@ class Subscriber:
         self._opened.close()
 
     def _poll(self, seconds: float) -> dict[object, int]:
-        waiting = any(each.reconnect_at is not None for each in self._connections)
-        seconds = min(seconds, _RECONNECT_CHECK_SECONDS if waiting else _LONGEST_POLL_SECONDS)
+        seconds = min(seconds, _LONGEST_POLL_SECONDS)
+        for feed, connection in enumerate(self._connections):
+            held = self._intake.is_ahead(feed)
+            self._poller.register(connection.socket, 0 if held else zmq.POLLIN)
+            if held:
+                self._intake.feeds[feed].expect()
+            if held or connection.reconnect_at is not None:
+                seconds = min(seconds, _RECHECK_SECONDS)
+            if connection.backlog and not held:
+                seconds = 0
         return dict(self._poller.poll(max(0, math.ceil(1000 * seconds))))
 
-    def _drain(self, feed: int, connection: Connection) -> None:
-        for frames in connection.drain(_TRADES_PER_CALL // len(self._connections)):
-            if isinstance(frames, list):
-                self._intake.add_json(feed, frames)
-            elif self._intake.add_binary(feed, frames):
-                connection.give_receipt()
+    def _decode(self, feed: int, connection: Connection) -> None:
+        intake, backlog = self._intake, connection.backlog
+        if backlog:
+            intake.feeds[feed].hung_up = False
+        while backlog and not intake.is_ahead(feed):
+            piece = backlog.popleft()
+            if isinstance(piece, bytes):
+                if intake.add_binary(feed, piece):
+                    connection.give_receipt()
+            elif waiting := intake.add_json(feed, piece):
+                backlog.appendleft(waiting)
+        intake.feeds[feed].hung_up = connection.spent

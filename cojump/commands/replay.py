@@ -1,0 +1,70 @@
+"""`cojump replay`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cojump.commands.reading import with_read_options
+from monitor.errors import CojumpError
+from replay.files.options import ReadOptions
+
+
+@with_read_options
+def replay(
+    files: Annotated[
+        list[Path], Argument(help="Trades or bars, or a data directory.", metavar="FILE...")
+    ],
+    *,
+    bind: Annotated[
+        str, Option(help="Where monitors connect.", metavar="ENDPOINT")
+    ] = "tcp://127.0.0.1:5556",
+    speed: Annotated[str, Option(help="A multiple of real time, or max.", metavar="N|max")] = "1",
+    subscribers: Annotated[int, Option(help="How many to wait for.", min=1, metavar="N")] = 1,
+    json: Annotated[bool, Option("--json", help="Send one JSON message a trade.")] = False,
+    secret_key_file: Annotated[
+        Path | None, Option(help="Secure the feed with this CURVE key.", metavar="FILE")
+    ] = None,
+    client_keys: Annotated[
+        Path | None,
+        Option(help="Admit only this public key, or those in a folder.", metavar="PATH"),
+    ] = None,
+    read_options: ReadOptions,
+) -> None:
+    """Stream recorded trades to `cojump run --clock feed`, skipping nights and losing nothing."""
+    from monitor.feed.curve import REPLAY_SECRET, server_keys
+    from monitor.logs import printable
+    from replay.files import open_history
+    from replay.stream import stream
+    from replay.stream_progress import StreamProgress
+
+    multiple = _multiple(speed)
+    keys = server_keys(secret_key_file, client_keys, REPLAY_SECRET)
+    source = open_history(files, read_options)
+    with StreamProgress(source, subscribers) as progress:
+        streamed = stream(
+            progress.batches(),
+            bind,
+            multiple,
+            subscribers=subscribers,
+            as_json=json,
+            keys=keys,
+            report=progress.show,
+        )
+    for reason, rows in source.set_aside.items():
+        print(printable(f"Set aside, {reason}: {rows}"), file=sys.stderr)
+    print(f"Sent {streamed.trades:,} {'bars' if source.bars else 'trades'}.")
+    if streamed.departures:
+        print("A subscriber left midway, and missed what it had not yet read.", file=sys.stderr)
+
+
+def _multiple(speed: str) -> float:
+    try:
+        multiple = math.inf if speed.lower() == "max" else float(speed.lower().removesuffix("x"))
+    except ValueError:
+        multiple = math.nan
+    if not multiple > 0:
+        raise CojumpError(f"--speed takes a number above 0, or max, not {speed!r}")
+    return multiple
