@@ -18,15 +18,16 @@ def status(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how a running monitor is doing. Exits with 1 if it is unreachable or unhealthy."""
-    from monitor.web.client import fetch_status, running_url, summary
+    from monitor.web.client import fetch_status, find_running, summary
     from monitor.web.settings import HttpSettings, http_url, split_address
 
     if folder and http:
         raise CojumpError("give a data directory or --http, not both")
-    url = (
-        running_url(folder) if folder else http_url(*split_address(http or HttpSettings().address))
-    )
+    address = split_address(http or HttpSettings().address)
+    url, pid = find_running(folder) if folder else (http_url(*address), None)
     report, body = fetch_status(url)
+    if folder and report.pid != pid:
+        raise CojumpError(f"the monitor on {folder} is gone, and another one answers at {url}")
     print(body.decode() if as_json else summary(report, url))
     if report.problems:
         raise Exit(1)

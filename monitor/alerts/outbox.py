@@ -1,6 +1,6 @@
 """What each destination is owed, and what it has had.
 
-Memory holds the working copy and SQLite the durable one, so a slow or full disk delays no alert.
+Memory holds the working copy and SQLite the durable one, so a full disk stops no alert.
 """
 
 import logging

@@ -116,7 +116,8 @@ def _apprise_sender(destination: Destination, url: str, monitor: str, zone: Zone
         import apprise
     except ImportError:
         raise _unusable(destination, "install cojump-monitor[apprise] to use it") from None
-    asset = apprise.AppriseAsset(async_mode=False)
+    # Either default would send from a thread pool, in which a hang keeps the process from ending.
+    asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
     service = apprise.Apprise.instantiate(url, asset=asset)
     if service is None:
         raise _unusable(destination, f"apprise does not understand {destination.url_env or 'url'}")

@@ -19,6 +19,7 @@ from monitor.web.settings import http_url, split_address
 class Report(Status, kw_only=True):
     """What /api/status serves."""
 
+    pid: int
     outbox: dict[str, DestinationStats]
     muted: bool
     problems: list[str]
@@ -26,10 +27,12 @@ class Report(Status, kw_only=True):
 
 class _Running(msgspec.Struct):
     version: int
+    pid: int = 0
     http: str = ""
 
 
-def running_url(folder: Path) -> str:
+def find_running(folder: Path) -> tuple[str, int]:
+    """The URL and process id that the monitor on this directory wrote down."""
     path = folder / "running.json"
     if not folder.is_dir():
         raise CojumpError(f"{folder} is not a data directory")
@@ -43,7 +46,7 @@ def running_url(folder: Path) -> str:
         raise CojumpError(f"{path} is damaged: {error}") from None
     if running.version > 1:
         raise CojumpError(f"{path} has format version {running.version}; upgrade cojump-monitor")
-    return http_url(*split_address(running.http))
+    return http_url(*split_address(running.http)), running.pid
 
 
 def fetch_status(url: str) -> tuple[Report, bytes]:

@@ -1,6 +1,7 @@
 """The monitor's HTTP port: which path gets which answer."""
 
 import ipaddress
+import os
 import re
 import threading
 from collections.abc import Callable
@@ -69,6 +70,7 @@ class WebServer:
         return msgspec.json.encode(
             {
                 "version": 1,
+                "pid": os.getpid(),
                 **msgspec.structs.asdict(status),
                 "outbox": outbox,
                 "muted": self._delivery.muted,

@@ -1,5 +1,6 @@
 """Restarts, crashes, and a disk that fails."""
 
+import json
 import math
 import sqlite3
 import subprocess
@@ -14,13 +15,13 @@ from tests.alerts.examples import alarm, event
 from tests.alerts.receiver import Receiver, eventually, settle
 
 PRELUDE = """
-import os, resource, signal, sys
+import json, os, resource, signal, sys
 from pathlib import Path
 from monitor.alerts.delivery import Delivery
 from monitor.config import load_settings
 from tests.alerts.examples import ZONE, event
 from tests.alerts.receiver import eventually
-settings = load_settings(None, {"alerts.destinations": [{"url": sys.argv[2]}]})
+settings = load_settings(None, {"alerts.destinations": [json.loads(sys.argv[2])]})
 delivery = Delivery(settings, Path(sys.argv[1]), ZONE)
 delivery.start()
 """
@@ -28,8 +29,9 @@ delivery.start()
 
 @pytest.fixture
 def in_a_process(tmp_path, pytestconfig):
-    def run(script, url):
-        command = [sys.executable, "-c", PRELUDE + script, tmp_path, url]
+    def run(script, url, **options):
+        destination = json.dumps({"url": url} | options)
+        command = [sys.executable, "-c", PRELUDE + script, tmp_path, destination]
         return subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, timeout=60)
 
     return run
@@ -71,6 +73,22 @@ assert delivery.flush() and delivery.durable
     after.submit(event(2))
     settle(after)
     assert receiver.keys() == ["e0", "e1", "e2"]
+
+
+@pytest.mark.parametrize(("kind", "scheme"), [("webhook", "http"), ("apprise", "json")])
+def test_a_hanging_destination_does_not_keep_the_process_alive(
+    receiver, in_a_process, tmp_path, kind, scheme
+):
+    script = """
+import monitor.alerts.delivery
+monitor.alerts.delivery._DRAIN_SECONDS = 1
+delivery.submit(event())
+delivery.close()
+"""
+    url = f"{scheme}://{receiver.hang().address}"
+    done = in_a_process(script, url, type=kind, send="events", timeout_seconds=3600)
+    assert done.returncode == 0, done.stderr
+    assert outbox.Outbox(tmp_path / "outbox.sqlite").depths() == {kind: 1}
 
 
 def test_recovery_repeats_nothing(deliver, receiver):

@@ -1,0 +1,82 @@
+"""The files in config/, checked by the programs that read them."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime
+
+import pytest
+import yaml
+
+from monitor.status import ModelStatus
+from tests.alerts.examples import alarm, episode, event
+from tests.alerts.receiver import Receiver, eventually, settle
+from tests.operations.programs import CONFIG, alertmanager, get, program
+
+RULES = yaml.safe_load((CONFIG / "prometheus/rules.yml").read_text())
+
+
+@pytest.mark.parametrize(
+    ("command", "file"), [("check config", "prometheus.yml"), ("test rules", "rules_test.yml")]
+)
+def test_promtool(command, file):
+    arguments = [program("promtool"), *command.split(), CONFIG / "prometheus" / file]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_rule_is_seen_both_firing_and_quiet():
+    cases = yaml.safe_load((CONFIG / "prometheus/rules_test.yml").read_text())["tests"]
+    checks = [check for case in cases for check in case["alert_rule_test"]]
+    names = [rule["alert"] for group in RULES["groups"] for rule in group["rules"]]
+    assert {(check["alertname"], "exp_alerts" in check) for check in checks} == {
+        (name, firing) for name in names for firing in (True, False)
+    }
+
+
+def test_rules_and_docs_name_the_metrics_that_are_served(serve, scene):
+    scene.changes["model"] = ModelStatus(id="m", trained_until_ns=time.time_ns())
+    server, _ = serve(**{"http.per_symbol_metrics": True})
+    served = set(re.findall(r"# TYPE cojump_(\w+)", get(f"{server.url}/metrics").text))
+    assert set(re.findall(r"cojump_(\w+)", json.dumps(RULES))) <= served
+    page = (CONFIG.parent / "docs/operations.md").read_text()
+    assert not {name for name in served if f"`{name}" not in page and "process_" not in name}
+
+
+def test_alertmanager_notifies_of_every_message_however_late(serve, stack, tmp_path):
+    desk = stack.enter_context(Receiver()).up()
+    url = stack.enter_context(alertmanager(tmp_path, desk))
+    destination = {"type": "alertmanager", "url": url, "send": "both", "early_warnings": True}
+    _, delivery = serve(**{"alerts.destinations": [destination]})
+    messages = [
+        event(0, status="provisional"),  # years old, and retracted at once
+        event(0, status="retracted"),
+        event(1, start=datetime.now(UTC)),
+        event(2, start=datetime(2150, 1, 1, tzinfo=UTC)),
+        episode("opened"),
+        episode("ended"),
+        alarm(),
+        alarm(False),
+    ]
+    for message in messages:
+        delivery.submit(message)
+    settle(delivery)
+    eventually(lambda: len(desk.accepted) == len(messages))
+    alerts = [alert for post in desk.accepted for alert in post.body["alerts"]]
+    assert {(post.path, post.body["status"]) for post in desk.accepted} == {("/desk", "firing")}
+    assert sorted(f"{alert['labels']['id']} {alert['labels']['state']}" for alert in alerts) == [
+        *("a0 cleared", "a0 raised", "e0 ended", "e0 opened", "e0 provisional", "e0 retracted"),
+        *("e1 confirmed", "e2 confirmed"),
+    ]
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "cojump.service"
+    shipped = (CONFIG / "systemd/cojump.service").read_text()
+    unit.write_text(shipped.replace("/opt/cojump/bin/cojump", sys.executable))
+    command = [program("systemd-analyze"), "verify", "--man=no", unit]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "cojump.service" not in done.stderr
