@@ -14,7 +14,7 @@ _SLACK_NS = 2 * SECOND_NS  # recorders stamp a bar a little late, and spreadshee
 
 
 def near_minutes(ts_ns: Ints) -> bool:
-    return 2 * np.count_nonzero((ts_ns + _SLACK_NS) % MINUTE_NS < 2 * _SLACK_NS) > len(ts_ns)
+    return bool(2 * np.sum((ts_ns + _SLACK_NS) % MINUTE_NS < 2 * _SLACK_NS) > len(ts_ns))
 
 
 def in_last_second(ts_ns: Ints) -> bool:

@@ -49,9 +49,7 @@ def find_columns(
     table: Table, sample: pl.DataFrame, chosen: dict[str, str], has_symbol: bool, notes: Notes
 ) -> Columns:
     """`sample` is without its time columns. `has_symbol` says that a flag or the path gives it."""
-    sample = sample.select(
-        pl.nth(at) for at, each in enumerate(sample.dtypes) if not each.is_nested()
-    )
+    sample = sample.select(name for name, dtype in sample.schema.items() if not dtype.is_nested())
     free = [column for column in sample.columns if column not in chosen.values()]
 
     def pick(role: str) -> str | None:
@@ -76,7 +74,7 @@ def find_columns(
             price, guessed_size, closes = _by_position(sample, numeric)
             size = size or guessed_size
             notes.assume(f"with no header, the price is column {price} (--column price=NUMBER)")
-        elif not symbol and (wide := _wide(sample, numeric, free, notes)):
+        elif not symbol and (wide := _wide(table, sample, numeric, free, notes)):
             return wide
         else:
             raise NoTradesError(
@@ -141,7 +139,7 @@ def _field_and_symbol(column: str) -> tuple[str, str] | None:
 
 
 def _wide(
-    sample: pl.DataFrame, numeric: list[str], free: list[str], notes: Notes
+    table: Table, sample: pl.DataFrame, numeric: list[str], free: list[str], notes: Notes
 ) -> Columns | None:
     fields: dict[str, dict[str, str]] = {}
     for column in numeric:
@@ -155,9 +153,13 @@ def _wide(
     # Columns that the header leaves blank are numbered: an index, or a trailing separator.
     symbols = [each for each in numeric if not re.fullmatch(r"\d{1,3}|Unnamed: \d+|index", each)]
     has_size = any(is_known(each) and (len(each) > 4 or each.islower()) for each in symbols)
-    has_text = any(sample[column].count() for column in free if column not in numeric)
-    if not symbols or has_size or has_text:
+    if not symbols or has_size:
         return None
+    if any(sample[column].count() for column in free if column not in numeric):
+        # Beside text they may be a long table's price and size under names we do not know.
+        like_tickers = len(symbols) > 2 and all(each == each.upper() for each in symbols)
+        if not like_tickers or _symbol_by_content(table, sample, free, symbols[0], Notes()):
+            return None
     notes.assume(f"each column is one symbol's price: {first_few(symbols, 4)} (--column)")
     return Columns(symbols, wide_symbols=symbols)
 

@@ -15,12 +15,12 @@ from replay.files.options import DateOrder
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OTHER_WORDS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|年|月|日")
 _STAMP = (
-    r"^(?<date>.*?)[T\sD_,:-]*(?<hour>\d{1,2}):(?<minute>\d\d)"
+    r"^(?<date>|.+?[T\sD_,:日-])(?<hour>\d{1,2}):(?<minute>\d\d)"
     r"(?::(?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?\s*(?<half>(?i:[ap]\.?m\b\.?))?\s*(?<zone>.*)$"
 )
 # Rarer spellings, each rewritten to one that _STAMP reads.
 _RESPELLINGS = (
-    (r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d)[.,]?(\d*)", "$1 $2:$3:$4.${5}0"),
+    (r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(?:[., ]?(\d+))?", "$1 $2:$3:$4.${5}0"),
     (r"^(\d{8})[T _-]?(\d\d)(\d\d)(\D|$)", "$1 $2:$3$4"),
     (r"^(\S+\d)[ -](\d\d?)\.(\d\d)\.(\d\d)", "$1 $2:$3:$4"),  # Oracle and Db2
     (r"^(\w{3} \w{3} +\d\d?) (\d\d:.*) (\d{4})$", "$1 $3 $2"),  # C's ctime
@@ -61,7 +61,10 @@ def split_stamps(text: pl.Series) -> pl.DataFrame:
     is_valid = (clock <= DAY_NS) & (minute < 60) & (second.fill_null(0) <= 60)
     return parts.select(
         # kdb+ and pandas write a time of day as a span: 0D09:30:00, 0 days 09:30:00.
-        date=pl.col("date").fill_null(text).replace({"0": "", "0 days": ""}),
+        date=pl.col("date")
+        .str.strip_chars_end("TD_,:- ")
+        .fill_null(text)
+        .replace({"0": "", "0 days": ""}),
         clock=pl.when(is_valid).then(clock),
         zone=pl.col("zone"),
     )
@@ -122,16 +125,16 @@ def infer_date_order(spellings: Iterable[str], usual: DateOrder | None) -> DateO
         orders.append("ymd")
     valid = {order: {text for text in dates if parse_date(text, order)} for order in orders}
     best = [order for order in orders if len(valid[order]) == max(map(len, valid.values()))]
+    others = set().union(*valid.values()) - valid[best[0]]
+    if 10 * len(others) > len(dates):
+        raise CojumpError(
+            f"the dates {quoted(min(others))} and {quoted(max(valid[best[0]]))} cannot be in "
+            "the same order; read them apart, or give --date-order to keep one kind"
+        )
     if usual in best:
         return usual
     # No country writes the month first between dots.
     if len(best) == 1 or all("." in text for text in dates):
-        others = set(dates) - valid[best[0]]
-        if 10 * len(others) > len(dates):
-            raise CojumpError(
-                f"the dates {quoted(min(others))} and {quoted(min(valid[best[0]]))} cannot be in "
-                "the same order; read them apart, or give --date-order to keep one kind"
-            )
         return best[0]
     readings = " or ".join(f"{parse_date(min(valid[order]), order)}" for order in best)
     flags = " or ".join(f"--date-order {order}" for order in best)

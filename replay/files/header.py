@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from replay.files.names import NAMES, is_bar_field, is_known, key
+from replay.files.names import NAMES, is_bar_field, is_known, key, literal
 from replay.files.notes import NoTradesError
 
 # In order of preference: commas and spaces also occur inside values.
@@ -92,4 +92,4 @@ def _unique(names: _Row) -> list[str]:
     columns: dict[str, None] = {}
     for number, name in enumerate(names, 1):
         columns[f"{name} [{number}]" if name in columns else name or str(number)] = None
-    return list(columns)
+    return list(map(literal, columns))

@@ -21,14 +21,12 @@ from replay.files.ordering import in_time_order
 from replay.files.parts import Part, read_range, write_parts
 from replay.files.rows import LINE_BITS, RowReader, Rows
 from replay.files.sources import find_sources
-from replay.files.survey import Survey, recognise_all
+from replay.files.survey import MANY_STAMPS, Survey, recognise_all
 from replay.files.symbols import Renumbering, SymbolCoder
 from replay.files.tables import BATCH_ROWS, TypedTable
 from replay.files.timing import Form
 
 __all__ = ["History", "Part", "frame_trades", "open_history", "read_range"]
-
-_ENOUGH_STAMPS = 30  # to call one file coarse, whatever the others hold
 
 
 class _Span(NamedTuple):
@@ -120,9 +118,9 @@ class History:
             with about(layout.name):
                 for rows in reader.rows(number):
                     spacing.add(rows.trades.ts_ns)
+                    spacing.refuse_coarse(MANY_STAMPS)
                     self.progress = share * (done + min(layout.table.done, 1)) / len(numbers)
                     yield rows
-                spacing.refuse_coarse(_ENOUGH_STAMPS)
 
     @cached_property
     def _sorted_spans(self) -> list[_Span] | None:

@@ -22,7 +22,7 @@ from replay.files.timing import Form, Timing, find_timing
 from replay.files.vendors import ORDINARY, Rule, Vendor, find_vendor
 from replay.files.zones import zone_in_name
 
-_ENOUGH_MINUTES = 20
+_ENOUGH_ROWS = 20
 
 
 class _Renamed(Table):
@@ -74,7 +74,7 @@ class Layout:
     def settle_bars(self, first_ns: Ints, options: ReadOptions, notes: Notes) -> None:
         """Decide from the first stamps whether the rows are one-minute bars, and their edge."""
         if not (options.bars or self.columns.closes):
-            if len(set(first_ns)) >= _ENOUGH_MINUTES and not (first_ns % MINUTE_NS).any():
+            if len(first_ns) >= _ENOUGH_ROWS and not (first_ns % MINUTE_NS).any():
                 notes.assume(
                     "the rows are trades, though stamped on whole minutes: if they are bars, "
                     "say which edge the stamp marks with --bars start or --bars end"

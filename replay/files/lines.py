@@ -82,7 +82,10 @@ def _cleaned(block: bytes, notes: Notes) -> bytes:
         notes.assume("bytes that are not UTF-8 are Windows-1252 (--encoding)")
         return re.sub(
             "[\udc80-\udcff]",
-            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode(LEGACY_ENCODING, "replace"),
+            lambda stray: (
+                bytes([ord(stray[0]) & 0xFF]).decode(LEGACY_ENCODING, "ignore")
+                or chr(ord(stray[0]) & 0xFF)
+            ),  # five bytes have no letter, yet tell symbols apart
             block.decode(errors="surrogateescape"),
         ).encode()
     return block

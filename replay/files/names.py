@@ -67,6 +67,11 @@ def key(name: str) -> str:
     return "".join([word for word in words if word not in _DECORATIONS] or words)
 
 
+def literal(name: str) -> str:
+    """polars reads the names * and ^...$ as patterns. The space goes when symbols are trimmed."""
+    return name + " " if re.fullmatch(r"(?s)\*|\^.*\$", name) else name
+
+
 def is_known(name: str) -> bool:
     return key(name) in _KNOWN or QUOTES.fullmatch(key(name)) is not None
 

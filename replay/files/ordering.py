@@ -60,7 +60,8 @@ def in_time_order(chunks: Iterable[Rows], batch_rows: int) -> Iterator[tuple[Row
 
 def _runs(chunks: Iterable[Rows], length: int) -> Iterator[Records]:
     """Every run but the last has `length` rows."""
-    run, filled = np.empty(length, _RECORD), 0
+    run: Records = np.empty(length, _RECORD)
+    filled = 0
     for trades, origin, rank in chunks:
         taken = 0
         while count := min(length - filled, trades.rows - taken):

@@ -50,16 +50,15 @@ def read_range(parts: Sequence[Part], start_ns: int, end_ns: int) -> Iterator[Na
         if part.last_ns < start_ns or part.first_ns >= end_ns:
             continue
         frame = pl.scan_parquet(part.path, glob=False, hive_partitioning=False)
-        schema = frame.collect_schema()
         time, symbol, price, *size = part.columns
-        dtype = schema[time]
+        dtype = frame.collect_schema()[time]
         assert isinstance(dtype, pl.Datetime)
         unit_ns = {"ns": 1, "us": 1000, "ms": 1_000_000}[dtype.time_unit]
         first = -(-max(start_ns, part.first_ns) // unit_ns)
         last = min(end_ns - 1, part.last_ns) // unit_ns
         # Bounds of the column's own type let row groups be skipped by their statistics.
-        bounds = (pl.lit(int(bound), pl.Int64).cast(dtype) for bound in (first, last))
-        frame = frame.filter(pl.nth(schema.names().index(time)).is_between(*bounds))
+        low, high = (pl.lit(int(bound), pl.Int64).cast(dtype) for bound in (first, last))
+        frame = frame.filter(pl.col(time).is_between(low, high))
         for chunk in TypedTable("Parquet", frame).chunks(part.columns):
             if chunk.height:
                 trades = Trades(

@@ -40,7 +40,7 @@ class StampReader:
         wall, zones = self.written(chunk)
         if self.newest_first is None:
             moves = wall.drop_nulls().diff()
-            back, forward = (moves < 0).sum(), (moves > 0).sum()
+            back, forward = int((moves < 0).sum()), int((moves > 0).sum())
             self.newest_first = back > 1.2 * forward if back or forward else None
         if zones is None:
             return wall, wall

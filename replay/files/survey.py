@@ -16,6 +16,8 @@ from replay.files.text_tables import open_table
 from replay.files.timing import Form, Timing
 
 _ORDERS = {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
+_MANY_ROWS = 100
+MANY_STAMPS = 30  # so evenly spaced, they show coarse bars whatever the columns are called
 
 
 def recognise_all(sources: Sequence[Source], options: ReadOptions, notes: Notes) -> list[Layout]:
@@ -68,7 +70,12 @@ class Survey:
     def first_stamps(self, layout: Layout) -> Ints:
         """As written: a zone changes neither their seconds nor their spacing."""
         reader = layout.stamp_reader(self._options, self.date_order, self._notes)
-        return reader.written(layout.first_times)[0].drop_nulls().to_numpy()
+        stamps = reader.written(layout.first_times)[0].drop_nulls()
+        if layout.first_times.height >= _MANY_ROWS and stamps.n_unique() < MANY_STAMPS:
+            # So many symbols that the sample spans only a moment.
+            chunk = next(layout.table.chunks(layout.timing.columns))
+            stamps = reader.written(chunk)[0].drop_nulls()
+        return stamps.to_numpy()
 
     def settle(self) -> None:
         """Raise now what the first rows already show, coarse bars before any lesser doubt."""
@@ -78,7 +85,8 @@ class Survey:
                 stamps.append(self.first_stamps(layout))
                 spacing.add(stamps[-1])
         with about(first_few((layout.name for layout in self.layouts), 1)):
-            spacing.refuse_coarse(enough_stamps(self.layouts[0], self._options))
+            are_bars = self._options.bars or self.layouts[0].columns.closes
+            spacing.refuse_coarse(4 if are_bars else MANY_STAMPS)
         for layout, first_ns in zip(self.layouts, stamps, strict=True):
             with about(layout.name):
                 layout.settle_bars(first_ns, self._options, self._notes)
@@ -88,8 +96,3 @@ class Survey:
                 f"{kinds[True]} has one-minute bars and {kinds[False]} has trades; "
                 "give one kind at a time"
             )
-
-
-def enough_stamps(layout: Layout, options: ReadOptions) -> int:
-    """How many evenly spaced stamps show coarse bars. Rows that pass for trades need more."""
-    return 4 if options.bars or layout.columns.closes else 30

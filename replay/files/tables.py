@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from monitor.errors import CojumpError
+from replay.files.names import literal
 from replay.files.sources import Source
 
 BATCH_ROWS = 1 << 18
@@ -39,9 +40,10 @@ class TypedTable(Table):
     def __init__(
         self, container: str, frame: pl.LazyFrame | pl.DataFrame, parquet_file: bool = False
     ) -> None:
-        self.container, self._frame, self.parquet_file = container, frame, parquet_file
+        self.container, self.parquet_file = container, parquet_file
         with self._explained():
-            self.columns = frame.collect_schema().names()
+            self._frame = frame.lazy().rename(literal)
+            self.columns = self._frame.collect_schema().names()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -53,23 +55,18 @@ class TypedTable(Table):
 
     @cached_property
     def _rows(self) -> int:
-        return self._frame.lazy().select(pl.len()).collect().item()
+        return self._frame.select(pl.len()).collect().item()
 
     def sample(self) -> pl.DataFrame:
         with self._explained():
-            return self._frame.lazy().head(SAMPLE_ROWS).collect()
-
-    def _select(self, columns: Sequence[str]) -> pl.LazyFrame:
-        # By position: polars reads a name such as * or ^A$ as a pattern.
-        positions = {column: at for at, column in enumerate(self.columns)}
-        return self._frame.lazy().select(pl.nth([positions[column] for column in columns]))
+            return self._frame.head(SAMPLE_ROWS).collect()
 
     def has_nulls(self, columns: Sequence[str]) -> bool:
         with self._explained():
-            return any(self._select(columns).null_count().collect(engine="streaming").row(0))
+            return any(self._frame.select(columns).null_count().collect(engine="streaming").row(0))
 
     def chunks(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        selected = self._select(columns)
+        selected = self._frame.select(columns)
         length, read = BATCH_ROWS // max(1, len(columns) // 4), 0
         with self._explained():
             small = self._rows <= length

@@ -13,6 +13,7 @@ from monitor.errors import CojumpError
 from monitor.text import marked_encoding
 from replay.files.header import SEPARATORS, find_header, split_line
 from replay.files.lines import QUOTED_LINES, line_blocks
+from replay.files.names import literal
 from replay.files.notes import NoRowsError, Notes, NoTradesError
 from replay.files.sources import Source
 from replay.files.tables import FAULT, LINE, SAMPLE_ROWS, Table, typed_table
@@ -49,7 +50,7 @@ def open_table(source: Source, encoding: str | None, notes: Notes) -> Table:
     def blocks(length: int) -> Iterator[bytes]:
         return line_blocks(source.blocks(length), encoding, notes)
 
-    is_json = re.match(rb'\s*\{\s*"', next(blocks(_HEAD_BYTES), b""))
+    is_json = re.match(rb'(.*\n){0,3}\s*\{\s*"', next(blocks(_HEAD_BYTES), b""))
     return _JsonLines(source, blocks) if is_json else _Delimited(source, blocks)
 
 
@@ -112,11 +113,11 @@ class _Delimited(_TextTable):
             cells = self._split_by_line(block, wanted)
         cells.columns = [*columns, FAULT]
         overflows = pl.col(FAULT).str.strip_chars() != ""
-        fault = pl.when(overflows).then(pl.lit("more fields than the header"))
+        fault: pl.Expr = pl.when(overflows).then(pl.lit("more fields than the header"))
         if not block.endswith(b"\n") and lines == 1:
             fields = len(split_line(block.decode(), self.separator))
             if block.strip() and fields < len(self.columns):
-                fault = fault.otherwise(pl.lit("last line cut short"))
+                fault = pl.lit("last line cut short")
         return cells.with_columns(fault.alias(FAULT))
 
     def _split_fast(self, block: bytes, wanted: list[int]) -> pl.DataFrame | None:
@@ -182,7 +183,7 @@ class _JsonLines(_TextTable):
 
 def _json_object(line: str) -> dict[str, Any] | None:
     try:
-        found = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
+        found = json.loads(line.rstrip(", "), parse_float=str, parse_int=str, parse_constant=str)
     except (ValueError, RecursionError):
         return None
     return found if isinstance(found, dict) else None
@@ -192,7 +193,7 @@ def _flat(found: dict[str, Any]) -> dict[str, str | None]:
     """The fields of an object and of the objects directly in it."""
     inner = [each for each in found.values() if isinstance(each, dict)]
     return {
-        name: None if value is None else str(value).encode(errors="replace").decode()
+        literal(name): None if value is None else str(value).encode(errors="replace").decode()
         for each in (*inner, found)
         for name, value in each.items()
         if not isinstance(value, dict)
@@ -209,7 +210,7 @@ def _dbn_as_csv(source: Source, notes: Notes, length: int) -> Iterator[bytes]:
         text = io.BytesIO()
         try:
             transcoder = dbn.Transcoder(
-                text, dbn.Encoding.CSV, dbn.Compression.NONE, pretty_ts=False
+                text, dbn.Encoding("csv"), dbn.Compression("none"), pretty_ts=False
             )
             for block in source.blocks(length):
                 transcoder.write(block)

@@ -96,7 +96,7 @@ VENDORS = (
     Vendor(
         name="refinitiv",
         has="ric type",
-        header="#RIC",
+        header="(?i)#RIC",
         edge="start",
         rules=(
             Rule(_CORRECTED, "type", "(?i)correction|cancel"),
@@ -173,7 +173,7 @@ VENDORS = (
     # The export form offers either bar edge. Stooq and MetaTrader write similar headers.
     Vendor(
         name="finam",
-        header="^(?!.*<(OPENINT|TICKVOL|BID)>).*<DATE>,<TIME>",
+        header="(?i)^(?!.*<(OPENINT|TICKVOL|BID)>)(?=.*<DATE>).*<TIME>",
         zone="Europe/Moscow",
         date_order="dmy",
     ),
