@@ -133,12 +133,12 @@ def intensities(study: Study) -> Figure:
 
 
 def band_plots(tests: Sequence[BandTest]) -> Figure:
-    """Subjects from the most active to the least, and last the one that fits worst."""
-    worst = min(tests, key=lambda test: test.bands.p_value)
-    rest = [test for test in tests if test is not worst]
-    picks = np.linspace(0, len(rest) - 1, min(len(rest), _PANELS - 1)).round().astype(int)
+    """Subjects from the most active to the least, and then the worst fit of the others."""
+    picks = np.linspace(0, len(tests) - 1, min(len(tests), _PANELS - 1)).round().astype(int)
+    shown = [tests[pick] for pick in picks]
+    shown += sorted((t for t in tests if t not in shown), key=lambda t: t.bands.p_value)[:1]
     figure = Figure((WIDTH, 2.3))
-    for place, test in enumerate([*(rest[pick] for pick in picks), worst], 1):
+    for place, test in enumerate(shown, 1):
         axes, bands = figure.add_subplot(1, _PANELS, place), test.bands
         for low, high in (bands.low_99, bands.high_99), (bands.low_95, bands.high_95):
             axes.fill_between(bands.windows, low, high, color=BLUE, alpha=0.15, linewidth=0)

@@ -1,18 +1,20 @@
 """Size and power of the six jump tests, on simulated stocks run through the real engine."""
 
+from collections.abc import Iterator
+from itertools import islice
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
+import polars as pl
 
-from monitor.arrays import Ints, Records
-from monitor.calendar import Minute, Session
+from monitor.arrays import Ints
 from monitor.detect.minute import ALL_METHODS
-from monitor.engine import Engine
-from monitor.messages import Episode, Event
-from monitor.model.model import Model
 from monitor.settings import CalendarSettings, Settings
-from monitor.status import ClosedMinute
+from monitor.store.directory import DataDirectory
+from monitor.trades import NamedTrades
+from replay.backtest import backtest, in_process
 from replay.simulate import Scenario, simulate_days
 from replay.validation.methods import method_table
 from replay.validation.tasks import TaskMap
@@ -48,7 +50,11 @@ class Outcome(NamedTuple):
 
 def size_and_power(settings: Settings, days: int, seed: int, run: TaskMap) -> list[Performance]:
     """Score at least `days` days of each stock. Both stocks have the same number of trials."""
-    settings = msgspec.structs.replace(settings, calendar=CalendarSettings(name=CALENDAR))
+    # Only what decides a jump: the rest of the settings may hold secrets, and tasks travel.
+    kept = ("outliers", "returns", "jumps", "pattern", "test", "refit")
+    settings = Settings(
+        calendar=CalendarSettings(name=CALENDAR), **{name: getattr(settings, name) for name in kept}
+    )
     each = -(-days // (_SYMBOLS * _SCORED_DAYS))
     if not each:
         return []
@@ -65,47 +71,26 @@ def size_and_power(settings: Settings, days: int, seed: int, run: TaskMap) -> li
 
 
 def run_trial(trial: Trial) -> Outcome:
-    log = _Log()
-    engine, names = Engine(trial.settings, log), trial.scenario.names
-    engine.add_symbols(names)
-    planted = []
-    for day in simulate_days(trial.scenario):
-        engine.feed(day.trades.trades)
-        starts = day.jumps["start"].dt.epoch("ns")
-        planted += list(zip(starts, map(names.index, day.jumps["symbol"]), strict=True))
-    engine.finish()
-    scored = {start: cells for start, cells in log.cells.items() if start >= log.scored_from}
-    rows = {start: row for row, start in enumerate(scored)}
-    cells = np.array(list(scored.values()))
-    jumped = np.zeros(cells.shape, np.int64)
-    for start, symbol in planted:
-        if start in rows:
-            jumped[rows[start], symbol] = 1
-    histograms = np.zeros((2, ALL_METHODS + 1), np.int64)
-    np.add.at(histograms, (jumped, cells["methods"]), 1)
-    return Outcome(histograms, int(np.isnan(cells["price"]).sum()))
+    """A whole backtest, so that the intraday pattern is learnt as it would be live."""
+    planted: list[pl.DataFrame] = []
 
+    def trades() -> Iterator[NamedTrades]:
+        for day in simulate_days(trial.scenario):
+            planted.append(day.jumps)
+            yield day.trades
 
-class _Log:
-    """The engine's host."""
-
-    def __init__(self) -> None:
-        self.cells: dict[int, Records] = {}
-        self.days = self.scored_from = 0
-
-    def model_from(self, start_ns: int) -> Model | None:
-        return None
-
-    def announce(self, message: Event | Episode) -> None:
-        """Events are not scored here."""
-
-    def minute_closed(self, minute: Minute, closed: ClosedMinute) -> None:
-        self.cells[minute.start_ns] = closed.cells
-
-    def day_closed(self, session: Session) -> None:
-        self.days += 1
-        if self.days == _WARM_UP_DAYS:
-            self.scored_from = session.close_ns
+    histograms, untraded = np.zeros((2, ALL_METHODS + 1), np.int64), 0
+    with TemporaryDirectory(prefix="cojump-") as folder:
+        directory = DataDirectory(folder)
+        backtest(directory, trial.settings, "simulation", in_process(trades()), dict, lambda: None)
+        columns = {name: column for column, name in enumerate(directory.symbols())}
+        for day, jumps in islice(zip(directory.days(), planted, strict=True), _WARM_UP_DAYS, None):
+            jumped = np.zeros(day.cells.shape, np.int64)
+            rows = np.searchsorted(day.start_ns, jumps["start"].dt.epoch("ns"))
+            jumped[rows, [columns[name] for name in jumps["symbol"]]] = 1
+            np.add.at(histograms, (jumped, day.cells["methods"]), 1)
+            untraded += int(np.isnan(day.cells["price"]).sum())
+    return Outcome(histograms, untraded)
 
 
 def _scenario(trades_per_minute: float, scored_days: int, seed: int) -> Scenario:

@@ -5,6 +5,7 @@ from statistics import median
 
 from replay.validation.market import PERIOD
 from replay.validation.results import Finding, Validation
+from replay.validation.verdicts import Verdict, combined_p_value
 from replay.validation.words import NULL_NAMES, counted, p_text, share_text
 
 SHORT_SAMPLE_DAYS = 20
@@ -72,12 +73,10 @@ def _models(validation: Validation) -> Iterator[Finding]:
             "warning", "The Hawkes factor model could not be fitted.", f"{validation.model_error}."
         )
     else:
-        strays = [
-            f"{sum(test.bands.outside_99 for test in tests)} of {counted(len(tests), subject)}"
-            for subject, tests in (("symbol", factor.multiple_jumps), ("pair", factor.cross_jumps))
-        ]
-        detail = (
-            f"Outside its 99% bands: {' and '.join(strays)} (p {p_text(factor.p_value, '= ')})."
+        detail = " ".join(
+            f"{statistic.capitalize()}: p {p_text(combined_p_value(tests), '= ')}, with"
+            f" {sum(test.bands.outside_95 for test in tests)} of {len(tests)} outside the 95% band."
+            for statistic, tests in factor.statistics().items()
         )
         if factor.verdict == "rejected":
             yield Finding(
@@ -89,7 +88,7 @@ def _models(validation: Validation) -> Iterator[Finding]:
         else:
             yield Finding("good", "The Hawkes factor model describes these jumps.", detail)
     groups = {
-        verdict: [NULL_NAMES[null.null] for null in simpler if null.verdict == verdict]
+        verdict: [_name(null) for null in simpler if null.verdict == verdict]
         for verdict in ("rejected", "not rejected", "untested")
     }
     yield Finding(
@@ -99,6 +98,11 @@ def _models(validation: Validation) -> Iterator[Finding]:
             f"{key.capitalize()}: {', '.join(names)}." for key, names in groups.items() if names
         ),
     )
+
+
+def _name(null: Verdict) -> str:
+    partial = null.verdict == "not rejected" and not null.multiple_jumps
+    return NULL_NAMES[null.null] + " (on cross jumps alone)" * partial
 
 
 def _detector(validation: Validation) -> Iterator[Finding]:

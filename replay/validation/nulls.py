@@ -119,7 +119,7 @@ def _poisson_factor(case: Case) -> tuple[Null, Parameters]:
     neither = 1 - shared - alone.sum()
     own.baseline[:] = alone / (alone + neither)
     factor.baseline[0] = max(1 - neither / (1 - own.baseline).prod(), 0.0)
-    return Null(own, factor, np.ones(1), np.ones((1, 2))), parameters
+    return Null(own, factor, (1.0, 1.0, 1.0)), parameters
 
 
 def _hawkes_factor(case: Case) -> tuple[Null, Parameters]:
@@ -128,9 +128,10 @@ def _hawkes_factor(case: Case) -> tuple[Null, Parameters]:
     symbols = [case.model.symbol(name) for name in case.symbols]
     shares = np.array(case.model.strength_shares)
     reach = reach_from(np.array([symbols[0].loading, symbols[-1].loading]), shares)
-    loadings = -np.expm1(-np.outer(strengths(shares), reach))
+    p, q = -np.expm1(-np.outer(reach, strengths(shares)))
+    reached = (shares * p).sum(), (shares * q).sum(), (shares * p * q).sum()
     factor = Streams.independent([case.model.factor])
-    return Null(Streams.independent(symbols), factor, shares, loadings), {}
+    return Null(Streams.independent(symbols), factor, reached), {}
 
 
 def _suffixes(case: Case) -> list[str]:

@@ -69,7 +69,7 @@ def gather(days: Iterable[LoggedDay], names: Sequence[str], timezone: str) -> Sa
         )
         dates.append(logged.day)
     if not dates:
-        raise CojumpError("there is no minute in which a symbol could have jumped")
+        raise CojumpError("the days chosen have no minute in which a symbol could have jumped")
     columns = map(np.concatenate, zip(*by_minute, strict=True))
     return Sample._make([list(names), dates, blind, *columns, *by_symbol, methods])
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from monitor.store.directory import DataDirectory
 
 from monitor.arrays import Bools
 from monitor.calendar import Calendar
@@ -18,6 +17,7 @@ from monitor.model.panel import Panel
 from monitor.model.parameters import FactorModel, FitError
 from monitor.model.split import systemic_minutes
 from monitor.settings import Settings
+from monitor.store.directory import DataDirectory
 from monitor.times import to_ns
 from replay.simulate.files import read_truth
 from replay.validation import market
@@ -60,13 +60,13 @@ def study(
         return tracked
 
     truth = read_truth(options.truth) if options.truth else None
-    progress("Reading minutes", 0, 1)
     directory = DataDirectory(path)
     settings, seed = directory.settings(), options.seed
+    progress("Reading minutes", 0, 1)
     timezone = Calendar(settings.calendar).zone.key
-    sample = gather(
-        (day for day in directory.days() if options.keeps(day.day)), directory.symbols(), timezone
-    )
+    names = directory.symbols()  # before the days, since a live run may be adding to both
+    days = (day for day in directory.days(len(names)) if options.keeps(day.day))
+    sample = gather(days, names, timezone)
     events = _watched(directory.events(), sample)
     scores = score_truth(truth, sample, events) if truth else None
     progress("Reading minutes", 1, 1)

@@ -10,7 +10,7 @@ from replay.validation.methods import COLUMNS, ROWS
 from replay.validation.nulls import BandTest
 from replay.validation.results import Validation
 from replay.validation.scoring import TruthScores
-from replay.validation.verdicts import Verdict
+from replay.validation.verdicts import combined_p_value
 from replay.validation.words import ABSENT, NULL_NAMES, estimate_text, p_text, share_text
 
 _ROW_NAMES = {"abs": "σ abs", "bv": "σ bipower", "both": "both"}
@@ -79,25 +79,19 @@ def sizes(validation: Validation) -> Table:
 
 
 def verdicts(validation: Validation) -> Table:
-    def strays(tests: Sequence[BandTest]) -> str:
-        outside = [sum(getattr(t.bands, f"outside_{level}") for t in tests) for level in (95, 99)]
-        return "{}, {} of {}".format(*outside, len(tests)) if tests else ABSENT
-
-    rows = [
-        [
-            NULL_NAMES[null.null],
-            null.verdict,
-            p_text(null.p_value),
-            strays(null.multiple_jumps),
-            strays(null.cross_jumps),
-        ]
-        for null in validation.nulls
-    ]
-    header = ["Null", "Verdict", "p", "Multiple jumps", "Cross jumps"]
-    return Table("Nulls, and the symbols and pairs outside their 95%, 99% bands", header, rows, 2)
+    rows = []
+    for null in validation.nulls:
+        heading = [NULL_NAMES[null.null], null.verdict]
+        for statistic, tests in null.statistics().items():
+            outside = (sum(getattr(t.bands, f"outside_{n}") for t in tests) for n in (95, 99))
+            counts = map(str, (len(tests), *outside))
+            rows.append([*heading, statistic, p_text(combined_p_value(tests)), *counts])
+            heading = ["", ""]
+    header = ["Null", "Verdict", "Statistic", "p", "Tests", ">95%", ">99%"]
+    return Table("Nulls, and how many of their tests leave each band", header, rows, labels=3)
 
 
-def band_tests(verdict: Verdict, tests: Sequence[BandTest]) -> Table:
+def band_tests(tests: Sequence[BandTest]) -> Table:
 
     names = sorted({name for test in tests for name in test.parameters}, key=_parameter_order)
     rows = [
@@ -110,15 +104,14 @@ def band_tests(verdict: Verdict, tests: Sequence[BandTest]) -> Table:
         for test in tests
     ]
     greek = [_PARAMETERS.get(stem, stem) + index for stem, _, index in map(_parts, names)]
-    statistic = "cross jumps" if len(tests[0].symbols) == 2 else "multiple jumps"
-    title = f"Null: {NULL_NAMES[verdict.null]}, {statistic}"
-    return Table(title, ["Symbols", "Outside", "p", *greek], rows)
+    title = "Every pair" if len(tests[0].symbols) == 2 else "Every symbol"
+    return Table(f"{title} tested", ["Symbols", "Outside", "p", *greek], rows)
 
 
 def factor(validation: Validation) -> Table:
     processes = {
         "Factor": validation.model.factor if validation.model else None,
-        "Flagged minutes": validation.systemic.hawkes,
+        "Flagged": validation.systemic.hawkes,
     }
     rows = [
         [name, f"{process.events:,.0f}", *_process(process)]

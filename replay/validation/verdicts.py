@@ -26,6 +26,11 @@ class Verdict(msgspec.Struct, frozen=True):
     multiple_jumps: list[BandTest]
     cross_jumps: list[BandTest]
 
+    def statistics(self) -> dict[str, list[BandTest]]:
+        """Those that were tested, by name."""
+        named = {"multiple jumps": self.multiple_jumps, "cross jumps": self.cross_jumps}
+        return {name: tests for name, tests in named.items() if tests}
+
 
 def choose_subjects(jumps: Ints, most: int) -> list[tuple[int, ...]]:
     """Up to `most` single symbols and as many pairs, given each symbol's number of jumps.

@@ -4,18 +4,23 @@ Time is cut into whole windows. A multiple jump is a window in which one symbol 
 more; a cross jump is a window in which each of two symbols jumps.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.jit import inlined, kernel
-from monitor.model.intensity import MAX_PROBABILITY, minute_terms
+from monitor.jit import kernel
+from monitor.model.intensity import MAX_PROBABILITY
 from monitor.model.parameters import Process
 
-_SPENT = 1e-12  # an excitation too small to be worth an exponential
+_FORGOTTEN = 20  # β·age, beyond which an event no longer counts
+# Thinning rounds its bound up to one of these steps, which saves a logarithm for each draw.
+_STEPS = 4096
+_MEAN_WAITS = np.append(-1 / np.log1p(-np.arange(1, _STEPS) / _STEPS), 0.0)
+# As kernels read two streams: baselines, what an event adds to the next minute's probability, and
+# the share of that left at each age. The last age stands for all later ones.
+Terms = tuple[Floats, Floats, Floats]
 
 
 class Streams(NamedTuple):
@@ -34,10 +39,10 @@ class Streams(NamedTuple):
             streams.branching[i, i], streams.beta[i, i] = process.branching, process.beta
         return streams
 
-    def terms(self) -> Floats:
-        """[baseline, gain or β, target, source], as the kernels read them."""
-        baseline = np.repeat(self.baseline, 2).reshape(2, 2)
-        return np.array([*minute_terms(baseline, self.branching, self.beta)[:2], self.beta])
+    def terms(self) -> Terms:
+        gain = -self.branching * np.expm1(-self.beta)
+        ages = np.arange(int(_FORGOTTEN / self.beta.min()) + 2)[:, None, None] * self.beta
+        return self.baseline, gain, np.where(ages < _FORGOTTEN, np.exp(-ages), 0.0)
 
 
 class Null(NamedTuple):
@@ -45,8 +50,8 @@ class Null(NamedTuple):
 
     own: Streams
     factor: Streams = Streams.independent([])  # only its first stream is used
-    shares: Floats = np.ones(1)  # of the factor's events, by strength
-    loadings: Floats = np.zeros((1, 2))  # [strength, symbol]
+    # The probabilities that its event reaches the first symbol, the second, and both.
+    reach: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 def observed_counts(jumps: Sequence[Ints], minutes: int, windows: Ints) -> Ints:
@@ -61,8 +66,7 @@ def simulated_counts(
 ) -> Ints:
     """`observed_counts` of each of `runs` draws from the null."""
     terms = (null.own.terms(), null.factor.terms())
-    limits = np.cumsum(null.shares)[:-1]
-    return _simulate(terms, limits, null.loadings, symbols == 2, minutes, windows, runs, random)
+    return _simulate(terms, null.reach, symbols == 2, minutes, windows, runs, random)
 
 
 def shuffled_counts(
@@ -106,9 +110,8 @@ def _shuffle(
 
 @kernel
 def _simulate(
-    terms: tuple[Floats, Floats],
-    limits: Floats,
-    loadings: Floats,
+    terms: tuple[Terms, Terms],
+    reach: tuple[float, float, float],
     cross: bool,
     minutes: int,
     windows: Ints,
@@ -117,81 +120,62 @@ def _simulate(
 ) -> Ints:
     counts = np.zeros((runs, len(windows)), np.int64)
     own, factor = np.empty((2, minutes), np.int64), np.empty((2, minutes), np.int64)
-    jumps, totals = np.empty((2, minutes), np.int64), np.zeros(2, np.int64)
+    passed, jumps = np.empty_like(own), np.empty_like(own)
+    p, q, both = reach
     for run in range(runs):
-        own_totals = _draw(terms[0], minutes, random, own)
-        events = _draw(terms[1], minutes, random, factor)[0]
-        for event in range(events):  # the spare stream holds each event's strength
-            strength, chance = 0, random.random()
-            while strength < len(limits) and chance >= limits[strength]:
-                strength += 1
-            factor[1, event] = strength
-        for symbol in range(1 + cross):
-            taken = total = 0
-            for event in range(events + 1):
-                if event < events and random.random() >= loadings[factor[1, event], symbol]:
-                    continue
-                minute = factor[0, event] if event < events else minutes
-                while taken < own_totals[symbol] and own[symbol, taken] <= minute:
-                    jumps[symbol, total] = own[symbol, taken]
-                    total += own[symbol, taken] < minute
-                    taken += 1
-                if event < events:
-                    jumps[symbol, total] = minute
-                    total += 1
-            totals[symbol] = total
-        _count(jumps[0, : totals[0]], jumps[1, : totals[1]], cross, minutes, windows, counts[run])
+        own_first, own_second = _draw(terms[0], minutes, random, own)
+        first = second = 0
+        for event in range(_draw(terms[1], minutes, random, factor)[0]):
+            chance = random.random()
+            passed[0, first] = passed[1, second] = factor[0, event]
+            first += chance < p
+            second += (p - both <= chance) & (chance < p + q - both)
+        one = _union(own[0, :own_first], passed[0, :first], jumps[0])
+        other = _union(own[1, :own_second], passed[1, :second], jumps[1])
+        _count(one, other, cross, minutes, windows, counts[run])
     return counts
 
 
 @kernel
-def _draw(
-    terms: Floats, minutes: int, random: np.random.Generator, events: Ints
-) -> tuple[int, int]:
+def _union(first: Ints, second: Ints, space: Ints) -> Ints:
+    if len(second) == 0:
+        return first
+    i = j = total = 0
+    while i < len(first) or j < len(second):
+        a = first[i] if i < len(first) else len(space)
+        b = second[j] if j < len(second) else len(space)
+        space[total] = min(a, b)
+        i, j, total = i + (a <= b), j + (b <= a), total + 1
+    return space[:total]
+
+
+@kernel
+def _draw(terms: Terms, minutes: int, random: np.random.Generator, events: Ints) -> tuple[int, int]:
     """Thinning: between events the probabilities only fall, so their present values bound them."""
+    baseline, gain, left = terms
     first = second = 0
     minute = -1
-    # At the start of the next minute: e01 is what stream 1's events add to stream 0's probability.
+    # In the next minute: e01 is what stream 1's events add to stream 0's probability.
     e00 = e01 = e10 = e11 = 0.0
-    calm = _either(terms[0, 0, 0], terms[0, 1, 1])
-    calm_scale = -1 / math.log1p(-calm)
-    while calm > 0:
-        bound = _either(terms[0, 0, 0] + e00 + e01, terms[0, 1, 1] + e10 + e11)
-        scale = calm_scale if bound == calm else -1 / math.log1p(-bound)
-        wait = random.standard_exponential() * scale
+    while baseline[0] + baseline[1] > 0:
+        step = min(int((baseline[0] + baseline[1] + e00 + e01 + e10 + e11) * _STEPS), _STEPS - 1)
+        wait = random.standard_exponential() * _MEAN_WAITS[step]
         if not wait < minutes - minute - 1:
             break
-        skipped = int(wait)
-        minute += skipped + 1
-        e00, e01 = _aged(e00, terms[2, 0, 0], skipped), _aged(e01, terms[2, 0, 1], skipped)
-        e10, e11 = _aged(e10, terms[2, 1, 0], skipped), _aged(e11, terms[2, 1, 1], skipped)
-        p = min(terms[0, 0, 0] + e00 + e01, MAX_PROBABILITY)
-        q = min(terms[0, 1, 1] + e10 + e11, MAX_PROBABILITY)
-        e00, e01 = _aged(e00, terms[2, 0, 0], 1), _aged(e01, terms[2, 0, 1], 1)
-        e10, e11 = _aged(e10, terms[2, 1, 0], 1), _aged(e11, terms[2, 1, 1], 1)
-        chance = random.random() * bound
-        if chance < p:
-            events[0, first] = minute
-            first += 1
-            e00, e10 = e00 + terms[1, 0, 0], e10 + terms[1, 1, 0]
-        if p - p * q <= chance < p + q - p * q:
-            events[1, second] = minute
-            second += 1
-            e01, e11 = e01 + terms[1, 0, 1], e11 + terms[1, 1, 1]
+        minute += int(wait) + 1
+        age = min(int(wait), len(left) - 1)
+        e00, e01 = e00 * left[age, 0, 0], e01 * left[age, 0, 1]
+        e10, e11 = e10 * left[age, 1, 0], e11 * left[age, 1, 1]
+        p = min(baseline[0] + e00 + e01, MAX_PROBABILITY)
+        q = min(baseline[1] + e10 + e11, MAX_PROBABILITY)
+        chance = random.random() * (step + 1) / _STEPS
+        # No branch on the outcome, which a processor cannot predict.
+        one, other = chance < p, (p - p * q <= chance) & (chance < p + q - p * q)
+        events[0, first] = events[1, second] = minute
+        first, second = first + one, second + other
+        e00, e01 = e00 * left[1, 0, 0] + gain[0, 0] * one, e01 * left[1, 0, 1] + gain[0, 1] * other
+        e10, e11 = e10 * left[1, 1, 0] + gain[1, 0] * one, e11 * left[1, 1, 1] + gain[1, 1] * other
     return first, second
-
-
-@inlined
-def _either(p: float, q: float) -> float:
-    p, q = min(p, MAX_PROBABILITY), min(q, MAX_PROBABILITY)
-    return p + q - p * q
-
-
-@inlined
-def _aged(excitation: float, beta: float, minutes: int) -> float:
-    if excitation < _SPENT or beta * minutes > 25:
-        return 0.0
-    return excitation * math.exp(-beta * minutes)
 
 
 @kernel
