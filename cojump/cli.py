@@ -1,29 +1,68 @@
 """The `cojump` command."""
 
-import importlib
-import pkgutil
+import os
 import sys
+from typing import Annotated
 
 import typer
 
-from cojump import commands
+from cojump.commands.alert_test import alert_test
+from cojump.commands.backtest import backtest
+from cojump.commands.events import events
+from cojump.commands.export import export
+from cojump.commands.inspect import inspect
+from cojump.commands.keys import keys
+from cojump.commands.model import model
+from cojump.commands.refit import refit
+from cojump.commands.replay import replay
+from cojump.commands.report import report
+from cojump.commands.run import run
+from cojump.commands.simulate import simulate
+from cojump.commands.status import status
+from cojump.commands.validate import validate
 from monitor.errors import CojumpError
 
+_PANELS = {
+    "Live": (run, status, alert_test, keys),
+    "History": (backtest, replay, inspect, simulate),
+    "Results": (events, export, model, refit, validate, report),
+}
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in pkgutil.iter_modules(commands.__path__):
-    loaded = importlib.import_module(f"cojump.commands.{module.name}")
-    if hasattr(loaded, module.name):
-        app.command()(getattr(loaded, module.name))
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"cojump {version('cojump-monitor')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    """Detect systemic price cojumps."""
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Detect minutes in which the prices of many stocks jump together."""
 
 
 def main() -> None:
+    # The arrays are small, and idle BLAS threads would spin on the cores that the feed needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except CojumpError as error:
-        print(f"cojump: {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(cause: str) -> None:
+    from monitor.logs import printable
+
+    sys.exit(f"cojump: {printable(cause)}")

@@ -123,7 +123,7 @@ class Settings(Section, frozen=True):
     market: MarketSettings = MarketSettings()
     severity: SeveritySettings = SeveritySettings()
     episodes: EpisodeSettings = EpisodeSettings()
-    sectors: dict[str, str] = {}  # by symbol; a config file may name a CSV file instead
+    sectors: dict[str, str] = msgspec.field(default_factory=dict)  # by symbol
     feed: FeedSettings = FeedSettings()
     publish: PublishSettings = PublishSettings()
     http: HttpSettings = HttpSettings()

@@ -1,0 +1,130 @@
+"""The engine and its results, as polars frames."""
+
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+from weakref import finalize
+
+import polars as pl
+
+from cojump.commands.common import settings_for
+from cojump.results import Results
+from monitor.errors import CojumpError
+from monitor.messages import Episode, Event
+from monitor.recorder import Observer
+from monitor.store.directory import DataDirectory
+from monitor.store.journal import Mark
+from monitor.times import to_ns
+from replay.backtest import open_recorder, save
+from replay.files import ReadOptions, frame_trades
+from replay.tables import event_frame
+
+
+class _Collector(Observer):
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+
+    def announce(self, message: Event | Episode) -> None:
+        if isinstance(message, Event) and message.status == "confirmed":
+            self.events.append(message)
+
+
+class Monitor(Results):
+    """The engine in your own process. Time comes from the trades, as in a backtest.
+
+    Results go to the data directory `data` or, without one, to a temporary one that lasts as long
+    as this object. `settings` go by dotted key, such as `{"jumps.threshold": 5}`, and override
+    the TOML file `config`.
+    """
+
+    def __init__(
+        self,
+        calendar: str | None = None,
+        *,
+        data: str | PathLike[str] | None = None,
+        config: str | PathLike[str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        flags = {**(settings or {}), "clock.source": "feed"}
+        if calendar:
+            flags["calendar.name"] = calendar
+        chosen = settings_for(Path(data) if data else None, Path(config) if config else None, flags)
+        self._stack, self._collector = ExitStack(), _Collector()
+        if not data:
+            scratch = tempfile.TemporaryDirectory(prefix="cojump-")
+            finalize(self, scratch.cleanup)
+            data = scratch.name
+        finalize(self, self._stack.close)
+        self._directory = DataDirectory(Path(data))
+        recorder = open_recorder(self._directory, chosen, self._collector, [])
+        self._recorder = self._stack.enter_context(recorder)
+        self._recorder.source = None
+        self._collector.events.clear()  # those of recovery are not news
+        self._open = True
+
+    def feed(
+        self,
+        frame: pl.DataFrame,
+        *,
+        bars: Literal["start", "end"] | None = None,
+        timezone: str | None = None,
+    ) -> pl.DataFrame:
+        """Take trades in time order, and return the events of the minutes that they closed.
+
+        The frame has columns such as `ts`, `symbol` and `price`. `bars` says that its rows are
+        one-minute bars, and which edge their stamps mark. `timezone` is for stamps without one;
+        the default is the exchange's.
+        """
+        self._require_open()
+        zone = self._recorder.engine.calendar.zone.key
+        options = ReadOptions(bars=bars, timezone=timezone, exchange_timezone=zone)
+        self._recorder.feed(frame_trades(frame, options))
+        return self._news()
+
+    def advance(self, now: datetime | int) -> pl.DataFrame:
+        """Say that it is this late (or these ns since the epoch), so that quiet minutes close."""
+        self._require_open()
+        if isinstance(now, datetime):
+            now = to_ns(
+                now if now.tzinfo else now.replace(tzinfo=self._recorder.engine.calendar.zone)
+            )
+        self._recorder.take(Mark(int(now)))
+        return self._news()
+
+    def finish(self) -> pl.DataFrame:
+        """Say that the input has ended, so that the last trade's minute closes."""
+        self._require_open()
+        self._recorder.engine.finish()
+        return self._news()
+
+    def counts(self) -> dict[str, int]:
+        return dict(self._recorder.set_aside) | self._recorder.engine.tally()
+
+    def close(self) -> None:
+        """Save the state, so that a later `Monitor` or `cojump run` goes on from it."""
+        if self._open:
+            self._open = False
+            with self._stack:
+                save(self._recorder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            self.close()
+        self._open = False  # after an error the engine may be mid-step, and is not saved
+        self._stack.close()
+
+    def _require_open(self) -> None:
+        if not self._open:
+            raise CojumpError("this Monitor is closed")
+
+    def _news(self) -> pl.DataFrame:
+        self._recorder.flush()
+        events, self._collector.events = self._collector.events, []
+        return event_frame(events)

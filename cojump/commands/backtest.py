@@ -1,0 +1,55 @@
+"""`cojump backtest`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from cojump.commands.common import DEFAULT_DATA, CalendarName, Config, Data, settings_for
+from cojump.commands.reading import with_read_options
+from replay.files.options import ReadOptions
+
+
+@with_read_options
+def backtest(
+    files: Annotated[
+        list[Path],
+        Argument(help="Trades or bars: files, folders or globs. Or a journal.", metavar="FILE..."),
+    ],
+    calendar: CalendarName = None,
+    data: Data = DEFAULT_DATA,
+    config: Config = None,
+    *,
+    read_options: ReadOptions,
+) -> None:
+    """Run history through the engine, refitting as a live monitor would have."""
+    from cojump.progress import progress_bar
+    from cojump.summary import print_summary
+    from monitor.calendar import Calendar
+    from monitor.store.directory import DataDirectory
+    from replay import backtest as runs
+    from replay.sources import files_behind, journal_source, open_source
+
+    directory, journal = DataDirectory(data), journal_source(files)
+    origin = journal.directory if journal and journal.directory.exists() else None
+    flags = {"calendar.name": calendar, "clock.source": "feed"}
+    settings = settings_for(origin.path if origin else data, config, flags)
+    zone = Calendar(settings.calendar).zone.key
+    options = dataclasses.replace(read_options, exchange_timezone=zone)
+    source = journal or open_source(files, options)
+
+    def set_aside() -> dict[str, int]:
+        return {reason: rows.count for reason, rows in source.set_aside.items()}
+
+    with progress_bar("Backtest", lambda: source.progress) as tick:
+        as_it_ran = (
+            origin and not config and settings.calendar.name == origin.settings().calendar.name
+        )
+        if journal and as_it_ran:
+            result = runs.reproduce(journal, directory, tick)
+        else:
+            name = runs.fingerprint(files_behind(files), options, settings)
+            drive = runs.in_process(source.batches())
+            result = runs.backtest(directory, settings, name, drive, set_aside, tick)
+    print_summary(directory, result, source.assumptions, source.set_aside)

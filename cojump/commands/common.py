@@ -1,0 +1,34 @@
+"""Flags that several commands share, and the settings they make."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from monitor.settings import Settings
+
+DEFAULT_DATA = Path("cojump-data")
+
+Directory = Annotated[Path, Argument(help="A data directory.", metavar="DIR")]
+Data = Annotated[Path, Option(help="The data directory; one in use goes on.", metavar="DIR")]
+Config = Annotated[Path | None, Option(help="A TOML file of settings.", metavar="FILE")]
+CalendarName = Annotated[
+    str | None,
+    Option(help="The exchange, such as XNYS (the default), XMIL or 24/7.", metavar="NAME"),
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def settings_for(data: Path | None, config: Path | None, flags: Mapping[str, Any]) -> "Settings":
+    """The directory's own calendar holds unless the config file or a flag gives another."""
+    import msgspec
+
+    from monitor.config import load_settings
+    from monitor.store.directory import DataDirectory
+
+    if data is None or not DataDirectory(data).exists():
+        return load_settings(config, flags)
+    calendar = DataDirectory(data).settings().calendar
+    return load_settings(config, flags, {"calendar": msgspec.to_builtins(calendar)})

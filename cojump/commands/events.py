@@ -1,0 +1,47 @@
+"""`cojump events`."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from typer import Option
+
+from cojump.commands.common import AsJson, Directory
+
+
+def events(
+    directory: Directory,
+    as_json: AsJson = False,
+    since: Annotated[
+        datetime | None,
+        Option(help="From this day or time on, in the exchange's zone.", metavar="DATE"),
+    ] = None,
+    severity: Annotated[
+        Literal["info", "warning", "critical"], Option(help="The least severity to list.")
+    ] = "info",
+    warnings: Annotated[
+        bool, Option("--warnings", help="List early warnings and their retractions too.")
+    ] = False,
+) -> None:
+    """List the events in a data directory, oldest first."""
+    import msgspec
+
+    from monitor.alerts.wording import headline
+    from monitor.calendar import Calendar
+    from monitor.logs import printable
+    from monitor.messages import SEVERITIES
+    from monitor.store.directory import DataDirectory
+    from monitor.times import EARLIEST_NS, LATEST_NS, to_ns
+
+    store = DataDirectory(directory)
+    zone = Calendar(store.settings().calendar).zone
+    since_ns = min(max(to_ns(since.replace(tzinfo=zone)), EARLIEST_NS), LATEST_NS) if since else 0
+    found = store.event_log.events(since_ns, warnings=warnings)
+    found = [e for e in found if SEVERITIES.index(e.severity) >= SEVERITIES.index(severity)]
+    for event in found:
+        if as_json:
+            print(msgspec.json.encode(event).decode())
+        else:
+            leaders = f" ({', '.join(event.leaders)})" if event.leaders else ""
+            print(printable(f"{event.start.astimezone(zone):%F} {headline(event, zone)}{leaders}"))
+    if not found and not as_json:
+        print("No events.")

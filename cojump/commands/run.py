@@ -1,0 +1,64 @@
+"""`cojump run`."""
+
+import signal
+import sys
+from typing import Annotated, Literal
+
+from typer import Option
+
+from cojump.commands.common import DEFAULT_DATA, AsJson, CalendarName, Config, Data, settings_for
+
+DEFAULT_FEED = "tcp://127.0.0.1:5556"
+
+
+def run(
+    feed: Annotated[
+        list[str] | None,
+        Option(help=f"A feed to connect to; repeatable. Else {DEFAULT_FEED}.", metavar="ENDPOINT"),
+    ] = None,
+    calendar: CalendarName = None,
+    data: Data = DEFAULT_DATA,
+    http: Annotated[
+        str | None, Option(help="Where to serve the desk page and metrics.", metavar="HOST:PORT")
+    ] = None,
+    publish: Annotated[
+        str | None, Option(help="Where to publish events.", metavar="ENDPOINT")
+    ] = None,
+    clock: Annotated[
+        Literal["wall", "feed"] | None,
+        Option(help="With 'feed', only the feed's stamps move time: for recorded data."),
+    ] = None,
+    page: Annotated[bool, Option("--page", help="Send alerts even under --clock feed.")] = False,
+    config: Config = None,
+    as_json: AsJson = False,
+) -> None:
+    """Watch a live feed: print, store, publish and deliver its events."""
+    from msgspec.structs import replace
+
+    from cojump.screen import Screen
+    from monitor.calendar import Calendar
+    from monitor.logs import configure_logging
+    from monitor.store.directory import DataDirectory
+
+    flags = {
+        "feed.endpoints": feed,
+        "calendar.name": calendar,
+        "http.address": http,
+        "publish.endpoint": publish,
+        "clock.source": clock,
+        "alerts.page_on_replay": page or None,
+    }
+    settings = settings_for(data, config, flags)
+    if not settings.feed.endpoints:
+        settings = replace(settings, feed=replace(settings.feed, endpoints=(DEFAULT_FEED,)))
+    configure_logging(settings.log)
+    # Until the daemon exists there is nothing to save, and loading it takes a moment.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
+    from monitor.daemon.loop import Daemon
+
+    with Screen(Calendar(settings.calendar).zone, as_json) as screen:
+        daemon = Daemon(settings, DataDirectory(data), screen.show)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: daemon.stop())
+        daemon.run()

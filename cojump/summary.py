@@ -1,0 +1,82 @@
+"""What a backtest tells its user."""
+
+import statistics
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from monitor.logs import printable
+from monitor.messages import SEVERITIES, Event
+from monitor.store.directory import DataDirectory
+from monitor.store.minutes import logged_days
+from replay.backtest import Result, hours_warning
+
+_REASONS = {
+    "bad_price": "with a price that is not a positive number",
+    "bad_timestamp": "stamped before 1980 or after 2200",
+    "ahead": "stamped far ahead of the rest",
+    "late": "for a minute that had closed",
+    "outside_hours": "outside trading hours",
+}
+
+
+def print_summary(
+    directory: DataDirectory,
+    result: Result,
+    assumptions: Sequence[str],
+    set_aside: Mapping[str, object],
+) -> None:
+    counts, days = result.counts, logged_days(directory.minutes)
+    everything = directory.event_log.events(warnings=True)
+    events = [event for event in everything if event.status == "confirmed"]
+    model = directory.model()
+    rows = [("Assumed", "; ".join(assumptions))] if assumptions else []
+    rows += [("Note", note) for note in result.notes]
+    rows.append(
+        ("Trades", f"{counts['accepted']:,} accepted, {counts['outlier']:,} of them outliers")
+    )
+    rows += [
+        ("Set aside", f"{counts[key]:,} {why}") for key, why in _REASONS.items() if counts[key]
+    ]
+    rows += [("Set aside", f"{reason}: {lines}") for reason, lines in set_aside.items()]
+    if days:
+        span = f"{len(days):,} trading days, {days[0]} to {days[-1]}"
+        rows.append(("History", f"{len(directory.symbols()):,} symbols, {span}"))
+    rows.append(("Events", _events(events, len(directory.event_log.episodes()))))
+    if any(event.warned_at for event in everything):
+        rows.append(("Warnings", _warnings(everything, events)))
+    rows.append(("Model", model.id if model else "none yet: the first is fitted at a close"))
+    for label, words in rows:
+        print(f"{label:<10} {printable(words)}")
+    print(f"Next: cojump events {directory.path}")
+    for failure in result.failures:
+        _warn(
+            f"the refit through {failure.day} failed, and the model before it stayed: {failure.error}"
+        )
+    if warning := hours_warning(counts, directory.settings()):
+        _warn(warning)
+
+
+def _warn(words: str) -> None:
+    print(f"cojump: warning: {printable(words)}", file=sys.stderr)
+
+
+def _events(events: Sequence[Event], episodes: int) -> str:
+    kinds, grades = Counter(e.kind for e in events), Counter(e.severity for e in events)
+    graded = ", ".join(f"{grades[each]:,} {each}" for each in reversed(SEVERITIES))
+    return (
+        f"{kinds['cojump']:,} cojumps and {kinds['market_move']:,} market moves "
+        f"in {episodes:,} episodes ({graded})"
+    )
+
+
+def _warnings(everything: Sequence[Event], events: Sequence[Event]) -> str:
+    sent = sum(event.status == "provisional" for event in everything)
+    leads = [(event.end - event.warned_at).total_seconds() for event in events if event.warned_at]
+    words = f"{sent:,} sent, {len(leads) / max(sent, 1):.0%} confirmed"
+    if cojumps := [event for event in events if event.kind == "cojump"]:
+        warned = sum(event.warned_at is not None for event in cojumps)
+        words += f"; {warned / len(cojumps):.0%} of cojumps had one"
+    return words + (
+        f", a median {statistics.median(leads):.0f} s before the close" if leads else ""
+    )

@@ -1,0 +1,1 @@
+"""The process that joins feeds, engine, store, delivery and HTTP."""

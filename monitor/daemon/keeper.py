@@ -1,0 +1,140 @@
+"""Keeps the data directory durable, from a thread of its own so that the disk delays no trade."""
+
+import errno
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from monitor.alerts.delivery import Delivery
+from monitor.daemon.alarms import Alarms
+from monitor.daemon.board import Board
+from monitor.errors import CojumpError
+from monitor.recorder import Recorder
+from monitor.store.files import sync
+
+log = logging.getLogger(__name__)
+
+_SEGMENT_BYTES = 1 << 28
+_IDLE_BYTES = 1 << 12  # a night of time marks deserves no checkpoint every few minutes
+_RETRY_SECONDS = 2.0
+_POLL_SECONDS = 0.5
+
+
+class Keeper:
+    def __init__(
+        self, recorder: Recorder, delivery: Delivery, board: Board, alarms: Alarms
+    ) -> None:
+        self._recorder, self._delivery, self._board = recorder, delivery, board
+        self._alarms, self._limits = alarms, recorder.engine.settings.store
+        self._write: Callable[[], int] | None = None  # the checkpoint on its way to the disk
+        self._failed = False
+        self._checkpoint_at = 0.0
+        self._opening_bytes = self._closed_bytes = 0
+        self._synced = (recorder.journal.path, 0)
+        self._request: str | None = None
+        self._woken, self._stopping = threading.Event(), False
+        self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
+
+    def start(self) -> None:
+        """Returns with a first checkpoint down, from which this run's journal goes on."""
+        self._begin_checkpoint()
+        self._finish_checkpoint()
+        self._thread.start()
+
+    def turn(self) -> None:
+        """Called by the loop, between inputs."""
+        journal, waited = self._recorder.journal, time.monotonic() - self._checkpoint_at
+        self._board.journal_bytes = self._closed_bytes + journal.size
+        if journal.error:
+            self._fail(journal.error)
+        if self._failed:
+            due = waited > _RETRY_SECONDS
+        else:
+            grown = journal.size - self._opening_bytes
+            timely = waited > self._limits.checkpoint_seconds and grown > _IDLE_BYTES
+            due = timely or grown > _SEGMENT_BYTES
+            try:
+                self._recorder.flush()
+            except OSError as error:
+                self._fail(error)
+        if due and self._write is None:
+            self._begin_checkpoint()
+            self._woken.set()
+
+    def close(self, checkpoint: bool) -> None:
+        """Without `checkpoint` the engine is mid-step, and only the journal can be trusted."""
+        self._stopping = True
+        self._woken.set()
+        self._thread.join()
+        self._finish_checkpoint()
+        if checkpoint:
+            self._begin_checkpoint()
+            self._finish_checkpoint()
+        self._sync()
+
+    def _begin_checkpoint(self) -> None:
+        self._checkpoint_at = time.monotonic()
+        try:
+            self._write = self._recorder.checkpoint(journalled=True)
+            self._opening_bytes = self._recorder.journal.size
+        except OSError as error:
+            self._fail(error)
+
+    def _finish_checkpoint(self) -> None:
+        if self._write is None:
+            return
+        try:
+            # Recovery submits again only what came after the checkpoint.
+            if not self._delivery.flush():
+                raise OSError(errno.EIO, "the outbox cannot be written")
+            self._closed_bytes = self._write() - self._recorder.journal.size
+            self._board.checkpoint_ns = time.time_ns()
+            if self._failed and not self._recorder.journal.error:
+                self._failed = False
+                self._alarms.set("disk_full", None, "critical")
+        except OSError as error:
+            self._fail(error)
+        finally:
+            self._write = None
+
+    def _fail(self, error: OSError) -> None:
+        self._failed = True
+        self._alarms.set(
+            "disk_full",
+            f"cannot write to {self._recorder.directory.path}: {error.strerror}. Detection and "
+            "alerts go on, but a crash now would lose what has not been written.",
+            "critical",
+        )
+
+    def _run(self) -> None:
+        while not self._stopping:
+            self._woken.wait(min(self._limits.sync_seconds, _POLL_SECONDS))
+            self._woken.clear()
+            self._finish_checkpoint()
+            self._sync()
+            try:
+                self._offer_requested_model()
+            except (CojumpError, OSError) as error:
+                log.warning("the requested model is not taken up: %s", error)
+
+    def _sync(self) -> None:
+        journal = self._recorder.journal
+        written = (journal.path, journal.size)
+        if written[0] and written != self._synced:
+            self._synced = written
+            try:
+                sync(written[0])
+            except OSError as error:
+                self._fail(error)
+
+    def _offer_requested_model(self) -> None:
+        recorder, shelf = self._recorder, self._recorder.directory.models
+        name = shelf.requested()
+        if name and name != self._request:
+            self._request = name
+            recorder.requested = shelf.load(name)
+            log.info("model %s takes over at the next minute", name)
+        elif name and name == recorder.granted:
+            shelf.granted(name)
+            self._request = recorder.granted = None

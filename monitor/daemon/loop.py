@@ -1,0 +1,217 @@
+"""The daemon: start-up, the one loop that feeds the engine, and a clean stop."""
+
+import gc
+import logging
+import os
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+from monitor.alerts.delivery import Delivery
+from monitor.calendar import Calendar, Minute
+from monitor.daemon.alarms import Alarms
+from monitor.daemon.board import Board
+from monitor.daemon.keeper import Keeper
+from monitor.daemon.watchman import OUTAGE_NS, Watchman
+from monitor.errors import CojumpError
+from monitor.feed.announcer import Announcer
+from monitor.feed.subscriber import Subscriber
+from monitor.fitters import Outcome, ProcessFitter
+from monitor.messages import Episode, Event, Message
+from monitor.recorder import Observer, Recorder
+from monitor.recovery import check_settings, recover
+from monitor.settings import Settings
+from monitor.status import ClosedMinute
+from monitor.store.directory import DataDirectory
+from monitor.store.files import write_document
+from monitor.store.frames import Format
+from monitor.store.journal import Mark, Outage
+from monitor.times import MINUTE_NS, SECOND_NS, to_datetime
+from monitor.warm_up import warm_up
+from monitor.web.server import WebServer
+
+log = logging.getLogger(__name__)
+
+RUNNING = Format("running", 1)
+_TURN_SECONDS = 0.5
+_LOOK_NS = SECOND_NS // 2
+_DAMAGE_SHOWN_NS = 15 * MINUTE_NS
+# Python's 5 ms would be paid at each kernel call, whenever another thread is busy.
+_SWITCH_SECONDS = 0.0002
+
+
+class _StoppedError(Exception):
+    """Raised from inside a step that would take too long to finish."""
+
+
+class Daemon(Observer):
+    """`show` gets every message, and must not block."""
+
+    def __init__(
+        self, settings: Settings, directory: DataDirectory, show: Callable[[Message], None]
+    ) -> None:
+        self._settings, self._directory, self._show = settings, directory, show
+        self._live = settings.clock.source == "wall"
+        self._subscriber: Subscriber | None = None
+        self._stopping = self._ready = self._minute_closed = False
+        self._received_at = 0.0
+
+    def stop(self) -> None:
+        """Safe in a signal handler, and from any thread."""
+        self._stopping = True
+        if self._subscriber:
+            self._subscriber.wake()
+
+    def run(self) -> None:
+        settings, directory = self._settings, self._directory
+        check_settings(directory, settings)
+        with suppress(_StoppedError), ExitStack() as stack:
+            stack.enter_context(directory.lock())
+            subscriber = self._open_edges(stack)
+            directory.prepare(directory.settings() if directory.exists() else settings)
+            self._fitter = ProcessFitter(directory, self._refit_ended, self._beat)
+            recorder = stack.enter_context(
+                closing(Recorder(directory, settings, self, self._fitter))
+            )
+            self._web.start()
+            self._delivery.start()
+            self._write_addresses(stack)
+            warm_up(settings.calendar)
+            subscriber.warm_up()
+            self._recover(recorder)
+            keeper = Keeper(recorder, self._delivery, self._board, self._alarms)
+            keeper.start()
+            stepping = True
+            try:
+                self._loop(recorder, subscriber, keeper)
+                stepping = False
+            finally:
+                keeper.close(checkpoint=not stepping)
+        log.info("stopped")
+
+    def announce(self, message: Event | Episode) -> None:
+        # In recovery the outbox knows what was delivered; the socket and the screen do not.
+        if self._ready or not self._directory.event_log.has(message.key):
+            self._send(message)
+        else:
+            self._delivery.submit(message)
+        self._board.note_message(message)
+
+    def minute_closed(self, minute: Minute, closed: ClosedMinute) -> None:
+        if self._ready and not self._minute_closed:
+            self._web.observe_latency(time.perf_counter() - self._received_at)
+        self._minute_closed = True
+        self._board.note_minute(closed, minute.session.open_ns)
+
+    def _open_edges(self, stack: ExitStack) -> Subscriber:
+        """All that a wrong setting or a busy port can fail, before anything slow."""
+        settings, path = self._settings, self._directory.path
+        zone = Calendar(settings.calendar).zone
+        self._delivery = stack.enter_context(closing(Delivery(settings, path, zone)))
+        subscriber = stack.enter_context(closing(Subscriber(settings.feed, settings.clock.source)))
+        self._subscriber = subscriber
+        self._alarms = Alarms(settings.name, self._send)
+        self._board = Board(settings, subscriber, self._alarms)
+        self._web = stack.enter_context(
+            closing(WebServer(settings, self._board, path, self._delivery))
+        )
+        self._announcer = stack.enter_context(closing(Announcer(settings.publish)))
+        return subscriber
+
+    def _write_addresses(self, stack: ExitStack) -> None:
+        path = self._directory.path / "running.json"
+        facts = {"pid": os.getpid(), "http": self._web.url, "publish": self._announcer.endpoint}
+        with suppress(OSError):  # the keeper will raise the alarm
+            write_document(path, RUNNING, facts)
+        stack.callback(path.unlink, missing_ok=True)
+
+    def _recover(self, recorder: Recorder) -> None:
+        for damage in recover(recorder, self._settings, self._beat):
+            self._alarms.set("journal_damaged", damage, "warning", damage.partition(" is ")[0])
+        clock, now = recorder.engine.bars.clock_ns, time.time_ns()
+        if self._live and clock and clock > now + MINUTE_NS:
+            raise CojumpError(
+                f"{self._directory.path} holds data up to {to_datetime(clock):%F %R} UTC, which is "
+                "in the future; check this machine's clock, or use --clock feed"
+            )
+        with suppress(OSError):
+            self._directory.prepare(self._settings)
+        if recorder.due:
+            self._fitter.start(recorder.due.day)
+
+    def _loop(self, recorder: Recorder, subscriber: Subscriber, keeper: Keeper) -> None:
+        engine, board = recorder.engine, self._board
+        watchman = Watchman(recorder, subscriber, self._alarms, time.time_ns())
+        set_aside, looked = recorder.set_aside, 0
+        if self._live:
+            now = time.time_ns()
+            if now - (engine.bars.clock_ns or now) >= OUTAGE_NS:
+                recorder.take(Outage(now - OUTAGE_NS // 2, list(range(len(engine.universe.names)))))
+            recorder.take(Mark(now))
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        gc.freeze()  # a full collection over numba's objects takes tens of milliseconds
+        board.ready(engine)
+        self._ready = True
+        log.info(
+            "ready: the desk page is at %s",
+            self._web.url,
+            extra={
+                "feeds": " ".join(self._settings.feed.endpoints),
+                "publish": self._announcer.endpoint,
+            },
+        )
+        while not self._stopping:
+            self._turn(recorder, subscriber)
+            board.loop_ns = now = time.time_ns()
+            if self._minute_closed:
+                self._minute_closed = False
+                board.refresh()
+            if abs(now - looked) > _LOOK_NS or self._stopping:
+                looked = now
+                watchman.look(now)
+                board.model.refitting = self._fitter.busy
+                recorder.set_aside = set_aside + Counter(subscriber.rejected)
+                self._retire_damage_alarms(now)
+            keeper.turn()
+
+    def _turn(self, recorder: Recorder, subscriber: Subscriber) -> None:
+        bars, wait = recorder.engine.bars, _TURN_SECONDS
+        if self._live:
+            wait = min(wait, max(bars.next_close_ns - time.time_ns(), 0) / SECOND_NS)
+        items = subscriber.receive(wait)
+        self._received_at = time.perf_counter()
+        for item in items:
+            if not isinstance(item, int):
+                recorder.feed(item)
+            elif not self._live and item > (bars.clock_ns or 0):
+                recorder.take(Mark(item))
+        # Only with nothing queued, or trades that arrived in time would be late for our sake.
+        if self._live and not items and (now := time.time_ns()) >= bars.next_close_ns:
+            recorder.take(Mark(now))
+
+    def _send(self, message: Message) -> None:
+        self._announcer.send(message)
+        self._delivery.submit(message)
+        self._show(message)
+
+    def _beat(self) -> None:
+        """Called while the loop is held up, by recovery or by a refit under the feed's clock."""
+        self._board.loop_ns = time.time_ns()
+        self._board.model.refitting = self._fitter.busy
+        if self._stopping:
+            raise _StoppedError
+
+    def _refit_ended(self, outcome: Outcome) -> None:
+        self._board.note_refit(outcome)
+        if outcome.model:
+            log.info("fitted model %s in %.1f s", outcome.model.id, outcome.seconds)
+        text = f"the refit through {outcome.day} failed, and the last good model stays: {outcome.error}"
+        self._alarms.set("refit_failed", text if outcome.error else None, "warning")
+
+    def _retire_damage_alarms(self, now: int) -> None:
+        if now - self._board.started_ns > _DAMAGE_SHOWN_NS:
+            for alarm in self._alarms.active():
+                if alarm.name == "journal_damaged":
+                    self._alarms.set(alarm.name, None, alarm.severity, alarm.subject)

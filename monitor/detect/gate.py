@@ -1,0 +1,140 @@
+"""Turns stamps that cannot be trusted into a clock that can.
+
+A trade stamped past the moment at which the present minute closes would end that minute. It is
+held until others agree with it or a time mark vouches for it. The farther the leap, the more must
+agree. If as many trades then show that the minute goes on, the held ones were wrong.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitor.arrays import Ints, Records
+from monitor.detect.ticks import AHEAD, TICK
+from monitor.jit import inlined, kernel
+from monitor.times import DAY_NS, MINUTE_NS
+
+_STEP_NS, _WEEK_NS = 5 * MINUTE_NS, 7 * DAY_NS
+_START_WITNESSES, _STEP_WITNESSES, _WEEK_WITNESSES, _LEAP_WITNESSES = 3, 2, 16, 1024
+
+_STATE = np.dtype(
+    [
+        ("clock", "<i8"),  # 0 before the first trusted time
+        ("vouched", "<i8"),  # the latest time mark
+        ("held", "<i8"),
+        ("earliest_held", "<i8"),
+        ("contradictions", "<i8"),
+    ]
+)
+
+
+class Gate:
+    """Its methods yield runs of trades that passed, and between them each new time on the clock."""
+
+    def __init__(self, grace_ns: int, tally: Ints) -> None:
+        self.state = np.zeros(1, _STATE)
+        self.held = np.zeros(_LEAP_WITNESSES, TICK)
+        self._grace_ns, self._tally = grace_ns, tally
+
+    @property
+    def clock_ns(self) -> int:
+        return self.state.item()[0]
+
+    def admit(self, ticks: Records) -> Iterator[Records | int]:
+        waiting = [ticks]
+        while waiting:
+            ticks = waiting.pop()
+            passed = np.empty(len(ticks) + self.state.item()[2], TICK)
+            taken, count, agreed = _admit(
+                self.state, self.held, ticks, passed, self._grace_ns, self._tally
+            )
+            if count:
+                yield passed[:count]
+            if agreed:
+                waiting += ticks[taken:], self._believe_held()
+                yield self.clock_ns
+
+    def mark(self, ts_ns: int) -> Iterator[Records | int]:
+        """It is at least this late, for certain."""
+        _, vouched, held, earliest, _ = self.state.item()
+        self.state["vouched"] = max(vouched, ts_ns)
+        if held and earliest <= ts_ns:
+            yield from self._release()
+        if ts_ns > self.clock_ns:
+            self.state["clock"] = ts_ns
+            yield ts_ns
+            if self.state.item()[2]:  # some may now belong to the minute under way
+                yield from self.admit(self._take_held())
+
+    def finish(self) -> Iterator[Records | int]:
+        """No more witnesses will come: believe what is plausible, and count the rest."""
+        while True:
+            clock, _, held, earliest, _ = self.state.item()
+            leap = clock and earliest - clock > _WEEK_NS
+            if not held or (leap and held < _WEEK_WITNESSES):
+                break
+            yield from self._release()
+        self._tally[AHEAD] += len(self._take_held())
+
+    def _release(self) -> Iterator[Records | int]:
+        held = self._believe_held()
+        yield self.clock_ns
+        yield from self.admit(held)
+
+    def _believe_held(self) -> Records:
+        clock, _, _, earliest, _ = self.state.item()
+        held = self._take_held()
+        if not clock:  # the very first stamp may be the wild one, and lie in the past
+            stamps = np.sort(held["ts"])
+            earliest = stamps[stamps >= stamps[len(stamps) // 2] - _WEEK_NS][0]
+        self.state["clock"] = earliest
+        return held
+
+    def _take_held(self) -> Records:
+        clock, vouched, held, _, _ = self.state.item()
+        self.state[0] = (clock, vouched, 0, 0, 0)
+        return self.held[:held].copy()
+
+
+@kernel
+def _admit(
+    states: Records, held: Records, ticks: Records, passed: Records, grace_ns: int, tally: Ints
+) -> tuple[int, int, bool]:
+    """How many trades were taken, how many passed, and whether the held ones now agree."""
+    state = states[0]
+    minute = (state["clock"] - grace_ns) // MINUTE_NS * MINUTE_NS
+    deadline = minute + MINUTE_NS + grace_ns if state["clock"] else 0
+    count = 0
+    for row in range(len(ticks)):
+        ts = ticks[row]["ts"]
+        if ts >= deadline:
+            if state["held"] == 0 or ts < state["earliest_held"]:
+                state["earliest_held"] = ts
+            held[state["held"]] = ticks[row]
+            state["held"] += 1
+            earliest = state["earliest_held"]
+            if earliest <= state["vouched"] or state["held"] >= _witnesses(deadline, earliest):
+                return row + 1, count, True
+            continue
+        if state["held"] and ts >= minute:
+            state["contradictions"] += 1
+            if state["contradictions"] >= state["held"]:
+                for early in held[: state["held"]]:
+                    if early["ts"] < minute + 2 * MINUTE_NS:  # the next minute has room for it
+                        passed[count] = early
+                        count += 1
+                    else:
+                        tally[AHEAD] += 1
+                state["held"] = state["contradictions"] = 0
+        passed[count] = ticks[row]
+        count += 1
+    return len(ticks), count, False
+
+
+@inlined
+def _witnesses(deadline: int, ts: int) -> int:
+    if deadline == 0:
+        return _START_WITNESSES
+    if ts - deadline <= _STEP_NS:
+        return _STEP_WITNESSES
+    return _WEEK_WITNESSES if ts - deadline <= _WEEK_NS else _LEAP_WITNESSES

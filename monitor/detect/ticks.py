@@ -1,0 +1,41 @@
+"""A trade as the kernels see it, and what can become of it."""
+
+import numpy as np
+
+from monitor.arrays import Floats, Ids, Ints, Records
+from monitor.jit import kernel
+from monitor.times import EARLIEST_NS, LATEST_NS
+from monitor.trades import Trades
+
+TICK = np.dtype([("ts", "<i8"), ("price", "<f8"), ("symbol", "<i8")])
+
+# Places in the tally. Each trade ends under exactly one, but an outlier was accepted first.
+TALLY = ("accepted", "bad_price", "bad_timestamp", "ahead", "late", "outside_hours", "outlier")
+ACCEPTED, BAD_PRICE, BAD_TIMESTAMP, AHEAD, LATE, OUTSIDE_HOURS, OUTLIER = range(len(TALLY))
+
+# Beyond these, squares and ratios of prices would overflow.
+_LOWEST_PRICE, _HIGHEST_PRICE = 1e-100, 1e100
+
+
+def valid_ticks(trades: Trades, tally: Ints) -> Records:
+    """The trades whose stamp and price could be real."""
+    columns = [np.ascontiguousarray(column).view() for column in trades[:3]]
+    for column in columns:
+        column.flags.writeable = False  # as some sources' are, so that the kernel compiles once
+    ticks = np.empty(trades.rows, TICK)
+    return ticks[: _copy_valid(columns[0], columns[1], columns[2], ticks, tally)]
+
+
+@kernel
+def _copy_valid(ts: Ints, symbol: Ids, price: Floats, ticks: Records, tally: Ints) -> int:
+    kept = 0
+    for row in range(len(ts)):
+        if not EARLIEST_NS <= ts[row] < LATEST_NS:
+            tally[BAD_TIMESTAMP] += 1
+        elif not _LOWEST_PRICE < price[row] < _HIGHEST_PRICE:
+            tally[BAD_PRICE] += 1
+        else:
+            tick = ticks[kept]
+            tick["ts"], tick["price"], tick["symbol"] = ts[row], price[row], symbol[row]
+            kept += 1
+    return kept

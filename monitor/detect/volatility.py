@@ -1,0 +1,142 @@
+"""The six threshold volatilities, and the jumps that all of them see."""
+
+import math
+
+import numpy as np
+
+from monitor.arrays import Floats, Record, Records
+from monitor.detect.minute import ALL_METHODS, INELIGIBLE, JUMPED, QUIET
+from monitor.detect.outliers import price_grid
+from monitor.detect.returns import AVAILABLE, SILENT, VOID
+from monitor.jit import inlined, kernel
+
+MU1 = math.sqrt(2 / math.pi)
+_MAX_SCORE = 1e6  # where σ is 0
+
+# Estimators 0 to 5 are METHODS: odd ones are bipower. 6 and 7 keep MO1's through a silence.
+_MO2, _MO3, _KEPT = 2, 4, 6
+VOLATILITY = np.dtype(
+    [
+        ("level", "<f8", 8),  # the average of |r|, or of |r|·|r before|
+        ("last", "<f8", 8),  # the latest two returns that were taken in
+        ("before", "<f8", 8),
+        ("seen", "<f8", 8),
+        ("tick", "<f8"),  # follows the lower quartile of the non-zero price moves
+        ("in_silence", "<i8"),
+    ]
+)
+_TICK_FALL, _TICK_RISE = 0.85, 1.05
+
+# The threshold, the newest return's weight, the returns of warm-up, whether a jump is fed in at the
+# threshold (or the return before it repeats), and σ's floor in ticks.
+Rules = tuple[float, float, int, bool, float]
+
+
+@kernel
+def find_jumps(
+    states: Records,
+    returns: Records,
+    shape: float,
+    ratios: Floats,
+    rules: Rules,
+    cells: Records,
+) -> None:
+    """Fill `cells` from the minute's returns. The intraday factor is `shape` times a ratio."""
+    _, weight, warm_up, _, _ = rules
+    for index in range(len(cells)):
+        state, move, cell = states[index], returns[index], cells[index]
+        outcome, warm = move["outcome"], state["seen"][_MO2] >= warm_up
+        cell["price"] = move["base_price"] if move["traded"] else math.nan
+        cell["log_return"] = cell["score"] = math.nan
+        cell["span"] = cell["methods"] = 0
+        cell["state"] = QUIET if warm and outcome in (SILENT, AVAILABLE) else INELIGIBLE
+        if outcome == SILENT:
+            for method in range(_MO2):
+                if not state["in_silence"]:
+                    _copy(state, method, _KEPT + method)
+                _take_in(state, method, 0.0, weight)
+        elif outcome == VOID and state["in_silence"]:
+            for method in range(_MO2):
+                _copy(state, _KEPT + method, method)
+        elif outcome == AVAILABLE:
+            _score(state, move, shape * ratios[index], warm, rules, cell)
+        state["in_silence"] = outcome == SILENT
+
+
+@inlined
+def _score(
+    state: Record, move: Record, pattern: float, warm: bool, rules: Rules, cell: Record
+) -> None:
+    threshold, weight, _, capped, floor_ticks = rules
+    price, value = move["base_price"], move["value"]
+    step = abs(price - price * math.exp(-value))
+    if step and state["tick"] == 0:
+        state["tick"] = min(step, max(price_grid(price, price * math.exp(-value), price), step / 8))
+    floor = floor_ticks * state["tick"] / price / pattern
+    score, methods = _MAX_SCORE, 0
+    for method in range(_KEPT):
+        size = abs(value) / pattern / (math.sqrt(move["span"]) if method >= _MO3 else 1.0)
+        sigma = max(_sigma(state, method), floor)
+        score = min(score, size / sigma if size else 0.0)
+        if not warm or size <= threshold * sigma:
+            _take_in(state, method, size, weight)
+            continue
+        methods |= 1 << method
+        if capped:
+            _take_in(state, method, threshold * sigma, weight)
+        else:
+            _average(state, method, weight)
+    if step:
+        state["tick"] = min(max(step, state["tick"] * _TICK_FALL), state["tick"] * _TICK_RISE)
+    cell["log_return"], cell["span"], cell["methods"] = value, move["span"], methods
+    if warm:
+        cell["score"] = math.copysign(score, value)
+        cell["state"] = JUMPED if methods == ALL_METHODS else QUIET
+
+
+@kernel
+def coming_sigmas(
+    states: Records, returns: Records, shape: float, ratios: Floats, rules: Rules
+) -> Floats:
+    """The σ that each return of the coming minute will be scored by; NaN if none can jump."""
+    _, _, warm_up, _, floor_ticks = rules
+    sigmas = np.empty(len(states))
+    for index in range(len(states)):
+        state, move = states[index], returns[index]
+        sigmas[index] = math.nan
+        if move["base_price"] and not move["halted"] and state["seen"][_MO2] >= warm_up:
+            floor = floor_ticks * state["tick"] / move["base_price"]
+            largest = 0.0
+            for method in range(_KEPT):
+                sigma = max(_sigma(state, method) * shape * ratios[index], floor)
+                stretch = math.sqrt(move["silent"] + 1) if method >= _MO3 else 1.0
+                largest = max(largest, sigma * stretch)
+            sigmas[index] = largest
+    return sigmas
+
+
+@inlined
+def _sigma(state: Record, method: int) -> float:
+    level = state["level"][method]
+    return (math.sqrt(level) if method % 2 else level) / MU1
+
+
+@kernel
+def _take_in(state: Record, method: int, size: float, weight: float) -> None:
+    state["before"][method], state["last"][method] = state["last"][method], size
+    state["seen"][method] += 1
+    _average(state, method, weight)
+
+
+@kernel
+def _average(state: Record, method: int, weight: float) -> None:
+    terms = state["seen"][method] - method % 2
+    if terms > 0:  # a plain mean at first, so that no starting value lingers
+        term = state["last"][method] * (state["before"][method] if method % 2 else 1.0)
+        state["level"][method] += max(weight, 1 / terms) * (term - state["level"][method])
+
+
+@kernel
+def _copy(state: Record, source: int, target: int) -> None:
+    state["level"][target], state["seen"][target] = state["level"][source], state["seen"][source]
+    state["last"][target], state["before"][target] = state["last"][source], state["before"][source]

@@ -1,0 +1,141 @@
+"""The two ways to run a scheduled refit: at once, or in another process."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from monitor.errors import CojumpError
+from monitor.model.model import Model
+from monitor.model.parameters import FitError
+from monitor.settings import Settings
+from monitor.store.directory import DataDirectory
+
+_TIMEOUT_SECONDS = 3600
+_NICENESS = 19
+
+
+class Outcome(NamedTuple):
+    day: date
+    model: Model | None
+    error: str | None
+    seconds: float
+
+
+class Fitter(Protocol):
+    def start(self, day: date) -> None:
+        """Begin a fit to the days through this one, unless it has begun."""
+
+    def outcome(self, day: date, wait: bool) -> Outcome | None: ...
+
+    def close(self) -> None: ...
+
+
+class InlineFitter:
+    def __init__(self, directory: DataDirectory, settings: Settings) -> None:
+        from monitor.refit import Refitter
+
+        self._refitter = Refitter(directory, settings)
+        self._latest: Outcome | None = None
+        self.failures: list[Outcome] = []
+
+    def start(self, day: date) -> None:
+        if self._latest is None or self._latest.day != day:
+            began = time.monotonic()
+            try:
+                self._latest = Outcome(
+                    day, self._refitter.refit(day), None, time.monotonic() - began
+                )
+            except FitError as error:
+                self._latest = Outcome(day, None, str(error), time.monotonic() - began)
+                self.failures.append(self._latest)
+
+    def outcome(self, day: date, wait: bool) -> Outcome | None:
+        self.start(day)
+        return self._latest
+
+    def close(self) -> None:
+        pass
+
+
+class ProcessFitter:
+    """`report` is called from another thread, and `waiting` from the caller's while it waits."""
+
+    def __init__(
+        self,
+        directory: DataDirectory,
+        report: Callable[[Outcome], None],
+        waiting: Callable[[], None],
+    ) -> None:
+        self._directory, self._report, self._waiting = directory, report, waiting
+        self._day: date | None = None
+        self._latest: Outcome | None = None
+        self._process: subprocess.Popen[str] | None = None
+        self._thread: threading.Thread | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def start(self, day: date) -> None:
+        if day != self._day:
+            self.close()
+            self._day = day
+            self._thread = threading.Thread(target=self._run, args=(day,), daemon=True)
+            self._thread.start()
+
+    def outcome(self, day: date, wait: bool) -> Outcome | None:
+        self.start(day)
+        while wait and self._thread and self.busy:
+            self._waiting()
+            self._thread.join(0.1)
+        return self._latest if self._latest and self._latest.day == day else None
+
+    def close(self) -> None:
+        self._day = None
+        while self._thread and self.busy:
+            if self._process:
+                self._process.kill()
+            self._thread.join(0.1)
+
+    def _run(self, day: date) -> None:
+        began = time.monotonic()
+        model, cause = None, None
+        try:
+            model = self._directory.models.load(self._fit(day))
+        except (CojumpError, OSError) as error:
+            cause = str(error)
+        if day == self._day:  # else it was called off
+            self._latest = Outcome(day, model, cause, time.monotonic() - began)
+            self._report(self._latest)
+
+    def _fit(self, day: date) -> str:
+        # From where this package lies, so that nothing in the user's folder can shadow it.
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-m", "monitor.refit", str(self._directory.path.resolve()), str(day)],
+            cwd=Path(__file__).parent.parent,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            process_group=0,  # Ctrl-C is for the monitor, which then ends this itself
+        )
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+        try:
+            printed, complaint = process.communicate(timeout=_TIMEOUT_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.communicate()
+            raise FitError(f"the refit took more than {_TIMEOUT_SECONDS} seconds") from None
+        if process.returncode:
+            lines = complaint.strip().splitlines()
+            raise FitError(lines[-1] if lines else f"the refit ended with {process.returncode}")
+        return printed.strip()

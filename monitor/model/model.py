@@ -1,0 +1,28 @@
+"""Everything that a refit gives the engine."""
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+import msgspec
+
+from monitor.model.market import MarketScale
+from monitor.model.parameters import FactorModel
+from monitor.model.pattern import Pattern
+
+
+class Window(msgspec.Struct, frozen=True):
+    """The minutes that a model was fitted to."""
+
+    first_day: date
+    last_day: date
+    days: int
+    minutes: int
+    end: datetime
+
+
+class Model(NamedTuple):
+    id: str  # the last day, then a digest of the parameters
+    window: Window
+    factor: FactorModel
+    pattern: Pattern  # its ratios are by symbol, in the order of `factor.symbols`
+    market: MarketScale | None  # None while there is too little history, or too few symbols

@@ -1,0 +1,179 @@
+"""Runs history through the engine, into a data directory like a live run's."""
+
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from monitor.errors import CojumpError
+from monitor.fitters import InlineFitter, Outcome
+from monitor.recorder import Observer, Recorder
+from monitor.recovery import check_settings, play, recover
+from monitor.settings import Settings
+from monitor.store.checkpoints import checkpoint_numbers, read_checkpoint
+from monitor.store.directory import DataDirectory
+from monitor.store.journal import Mark, read_segments
+from monitor.times import to_datetime
+from monitor.trades import NamedTrades
+from replay.sources import JournalSource
+
+_CHECKPOINT_SECONDS = 10.0
+
+# Puts a source through the recorder, from the row it has reached. Yields where it may be resumed.
+Driver = Callable[[Recorder], Iterable[None]]
+
+
+class Result(NamedTuple):
+    counts: Counter[str]  # of this run's trades, by outcome
+    notes: list[str]
+    failures: list[Outcome]
+
+
+@contextmanager
+def open_recorder(
+    directory: DataDirectory, settings: Settings, observer: Observer, notes: list[str]
+) -> Iterator[Recorder]:
+    """The directory's writer, where the last one stopped. It fits inline and keeps no journal."""
+    check_settings(directory, settings)
+    with directory.lock():
+        directory.prepare(directory.settings() if directory.exists() else settings)
+        fitter = InlineFitter(directory, settings)
+        with closing(Recorder(directory, settings, observer, fitter)) as recorder:
+            notes += recover(recorder, settings, lambda: None)
+            recorder.journal.close()
+            if requested := directory.models.requested():
+                recorder.requested = directory.models.load(requested)
+            if not recorder.number:
+                save(recorder)
+            yield recorder
+
+
+def save(recorder: Recorder) -> None:
+    recorder.checkpoint(journalled=False)()
+    recorder.directory.prepare(recorder.engine.settings)
+    if recorder.granted:
+        recorder.directory.models.granted(recorder.granted)
+
+
+def fingerprint(paths: Sequence[Path], *choices: object) -> str:
+    """Equal for the same unchanged files, read and judged in the same way."""
+    stats = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    return hashlib.sha256(repr((stats, choices)).encode()).hexdigest()[:16]
+
+
+def in_process(batches: Iterable[NamedTrades | int]) -> Driver:
+    def drive(recorder: Recorder) -> Iterator[None]:
+        skip = recorder.source_rows
+        for batch in batches:
+            if isinstance(batch, int):
+                if not skip:
+                    recorder.take(Mark(batch))
+                continue
+            trades = batch.trades.take(slice(skip, None))
+            skip -= batch.trades.rows - trades.rows
+            recorder.feed(NamedTrades(trades, batch.names))
+            recorder.source_rows += trades.rows
+            yield
+        recorder.engine.finish()
+
+    return drive
+
+
+def backtest(
+    directory: DataDirectory,
+    settings: Settings,
+    source: str,
+    drive: Driver,
+    set_aside: Callable[[], dict[str, int]],
+    tick: Callable[[], None],
+) -> Result:
+    """`source` is the input's fingerprint: a run that finds it in the directory resumes."""
+    notes: list[str] = []
+    with open_recorder(directory, settings, Observer(), notes) as recorder:
+        engine = recorder.engine
+        if recorder.source != source:
+            recorder.source, recorder.source_rows = source, 0
+        resumed, held_until = recorder.source_rows, engine.bars.clock_ns
+        if resumed:
+            notes.append(f"resumed: the first {resumed:,} rows were in {directory.path} already")
+        before, saved = Counter(engine.tally()), time.monotonic()
+        for _ in drive(recorder):
+            recorder.flush()
+            tick()
+            due = time.monotonic() - saved > _CHECKPOINT_SECONDS
+            if due and engine.tally()["accepted"] > before["accepted"]:
+                save(recorder)
+                saved = time.monotonic()
+        counts = Counter(engine.tally()) - before
+        if not resumed:
+            _require_trades(counts, settings, directory, held_until)
+        if recorder.source_rows > resumed:
+            recorder.set_aside.update(set_aside())
+        save(recorder)
+        assert isinstance(recorder.fitter, InlineFitter)
+        return Result(counts, notes, recorder.fitter.failures)
+
+
+def reproduce(source: JournalSource, directory: DataDirectory, tick: Callable[[], None]) -> Result:
+    """Go through a live run again: from its own checkpoint, with its settings and its models."""
+    origin, notes = source.directory, []
+    if directory.exists():
+        raise CojumpError(f"{directory.path} is in use; reproduce a journal into a new directory")
+    with (
+        directory.lock(),
+        closing(Recorder(directory, origin.settings(), Observer(), None)) as recorder,
+    ):
+        directory.prepare(origin.settings())
+        before: Counter[str] | None = None
+        segments = read_segments(source.folder, source.numbers)
+        for done, (segment, start) in enumerate(segments):
+            number = source.numbers[done]
+            if before is None or (start and start.previous_bytes is None):
+                if number not in checkpoint_numbers(origin.checkpoints):
+                    raise CojumpError(
+                        f"{segment.path} has no checkpoint to start from; give the whole journal"
+                    )
+                facts, arrays = read_checkpoint(origin.checkpoints, number)
+                model = origin.models.load(facts.model) if facts.model else None
+                recorder.restore(facts, arrays, model and directory.models.save(model))
+                before = Counter(facts.tally) if before is None else before
+            if start:
+                recorder.configure(msgspec.convert(start.settings, Settings))
+            for swap in play(recorder, origin, segment, recorder.flush):
+                if swap.model:
+                    directory.models.save(origin.models.load(swap.model))
+            if segment.fault:
+                notes.append(f"{segment.damage()}: read up to there")
+            source.progress = (done + 1) / len(source.numbers)
+            tick()
+        save(recorder)
+        return Result(Counter(recorder.engine.tally()) - (before or Counter()), notes, [])
+
+
+def hours_warning(counts: Counter[str], settings: Settings) -> str | None:
+    outside, inside = counts["outside_hours"], counts["accepted"]
+    if outside <= inside:
+        return None
+    return (
+        f"{outside / (outside + inside):.0%} of the rows fall outside the trading hours of "
+        f"{settings.calendar.name}; check the time zone (--timezone) and --calendar"
+    )
+
+
+def _require_trades(
+    counts: Counter[str], settings: Settings, directory: DataDirectory, held_until: int | None
+) -> None:
+    if counts["accepted"]:
+        return
+    if held_until and counts["late"]:
+        raise CojumpError(
+            f"{directory.path} already holds history up to {to_datetime(held_until):%F %R} UTC, "
+            "and no trade comes after that; use a new data directory"
+        )
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    raise CojumpError(hours_warning(counts, settings) or f"no trade could be used: {reasons}")
