@@ -19,9 +19,9 @@ def webhook_payload(message: Message, monitor: str, zone: ZoneInfo) -> dict[str,
     }
 
 
-def idempotency_key(message: Message, monitor: str) -> str:
-    """Two monitors can see an event in the same minute, so the key names the monitor too."""
-    return f"{quote(monitor, safe='')}/{quote(message.key, safe='/:')}"
+def idempotency_key(message: Message) -> str:
+    """A key begins with the monitor's name, which can hold what a header cannot."""
+    return quote(message.key)
 
 
 def alertmanager_payload(

@@ -18,7 +18,7 @@ import msgspec
 
 from monitor.alerts.payloads import alertmanager_payload, idempotency_key, webhook_payload
 from monitor.alerts.settings import Destination
-from monitor.alerts.wording import details, duration, headline, inert
+from monitor.alerts.wording import details, duration, headline
 from monitor.errors import CojumpError
 from monitor.logs import silence_http_clients
 from monitor.messages import Alarm, Episode, Message
@@ -45,8 +45,10 @@ def make_sender(destination: Destination, monitor: str, zone: ZoneInfo) -> Sende
     """Reads the environment now, so that a missing secret shows at the start, not in a crash."""
     silence_http_clients()
     url = _secret(destination, destination.url_env) or destination.url or ""
-    make = _apprise_sender if destination.type == "apprise" else _http_sender
-    send = make(destination, url, monitor, zone)
+    if destination.type == "apprise":
+        send = _apprise_sender(destination, url, zone)
+    else:
+        send = _http_sender(destination, url, monitor, zone)
 
     def guarded(message: Message, queued_ns: int) -> None:
         try:
@@ -81,7 +83,7 @@ def _http_sender(destination: Destination, address: str, monitor: str, zone: Zon
             "POST",
             url,
             content=msgspec.json.encode(payload),
-            headers=headers | {"Idempotency-Key": idempotency_key(message, monitor)},
+            headers=headers | {"Idempotency-Key": idempotency_key(message)},
             timeout=destination.timeout_seconds,
             verify=url.scheme == "https",  # loading certificates is most of a plain post's time
             trust_env=not is_loopback(url.host),  # a proxy's loopback is not ours
@@ -111,7 +113,7 @@ def _http_url(destination: Destination, address: str) -> httpx.URL:
     return url
 
 
-def _apprise_sender(destination: Destination, url: str, monitor: str, zone: ZoneInfo) -> Sender:
+def _apprise_sender(destination: Destination, url: str, zone: ZoneInfo) -> Sender:
     try:
         import apprise
     except ImportError:
@@ -128,7 +130,6 @@ def _apprise_sender(destination: Destination, url: str, monitor: str, zone: Zone
 
     def send(message: Message, queued_ns: int) -> None:
         lines = details(message, zone)
-        lines[-1] += f", from {inert(monitor, 64)}"
         if (late := (time.time_ns() - queued_ns) / 1e9) >= _LATE_SECONDS:
             lines.insert(0, f"Delivered {duration(late)} late")
         if not notifier.notify(

@@ -16,7 +16,7 @@ def try_destinations(settings: Settings, zone: ZoneInfo) -> dict[str, str | None
     now_ns = time.time_ns()
     # An alarm, because a made-up event could be traded on.
     message = Alarm(
-        id=f"test-{now_ns}",
+        id=f"{settings.name}-test-{now_ns}",
         name="test",
         active=True,
         severity="info",

@@ -39,7 +39,7 @@ def text(message: Message, zone: ZoneInfo) -> str:
 def details(message: Message, zone: ZoneInfo) -> list[str]:
     """The lines under the headline."""
     if isinstance(message, Alarm):
-        lines = [inert(message.text, _SENTENCE_LENGTH)] if message.active else []
+        lines = [_alarm_words(message.text)] if message.active else []
     elif isinstance(message, Event):
         lines = _event_details(message, zone)
     elif message.phase == "ended":
@@ -52,7 +52,7 @@ def details(message: Message, zone: ZoneInfo) -> list[str]:
                 0, f"{_counted(message.events, 'event')} since {_time(message.start, zone)}"
             )
     day = message.start.astimezone(zone)
-    return [*lines, f"{day:%a} {day.day} {day:%b %Y}, id {inert(message.id, 100)}"]
+    return [*lines, f"{day:%a} {day.day} {day:%b %Y}, id {inert(message.id, _SENTENCE_LENGTH)}"]
 
 
 def inert(words: str, limit: int = _NAME_LENGTH) -> str:
@@ -74,10 +74,14 @@ def duration(seconds: float) -> str:
     return f"{max(seconds, 0):.0f} s"
 
 
+def _alarm_words(words: str) -> str:
+    return inert(words.replace("tcp://", ""), _SENTENCE_LENGTH)
+
+
 def _alarm_headline(alarm: Alarm, zone: ZoneInfo) -> str:
     what = inert(alarm.name.replace("_", " "))
     if alarm.subject:
-        what += f" ({inert(alarm.subject.removeprefix('tcp://'), 80)})"
+        what += f" ({_alarm_words(alarm.subject)})"
     if alarm.active:
         return f"{alarm.severity.upper()} {_time(alarm.start, zone)}: monitor alarm, {what}"
     return f"CLEARED: {what}, raised at {_time(alarm.start, zone)}"

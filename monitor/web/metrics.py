@@ -21,7 +21,14 @@ from monitor.web.settings import HttpSettings
 # A series that first appears at 1 shows no increase(), so these exist from the start, at 0.
 _WARNING_OUTCOMES = ("sent", "confirmed", "retracted")
 _REFIT_OUTCOMES = ("fitted", "failed")
-_ALARMS = ("feed_dead", "disk_full", "refit_failed", "calendar_ending", "journal_damaged")
+_ALARMS = (
+    "feed_dead",
+    "feed_unusable",
+    "disk_full",
+    "refit_failed",
+    "calendar_ending",
+    "journal_damaged",
+)
 _MESSAGE_FAULTS = ("malformed", "oversize", "version", "bad_time", "future")
 _FEED_STATES = ("connecting", "alive", "dead", "refused")
 _LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
@@ -107,7 +114,7 @@ class Metrics(Collector):
             counts, total = list(itertools.accumulate(self._latencies)), self._latency_sum
         return HistogramMetricFamily(
             "cojump_alert_latency_seconds",
-            "From a minute's close to its alerts.",
+            "From the input that closes a minute until its messages are published and queued.",
             buckets=list(zip([*map(str, _LATENCY_BOUNDS), "+Inf"], counts, strict=True)),
             sum_value=total,
         )

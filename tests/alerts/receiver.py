@@ -56,7 +56,8 @@ class Receiver(socketserver.ThreadingTCPServer):
         self.answer = lambda post: self.closing.wait() and 503
         return self
 
-    def keys(self):
+    def got(self):
+        """The keys of the messages it accepted."""
         return [post.body["key"] for post in self.accepted]
 
     def __exit__(self, *_):

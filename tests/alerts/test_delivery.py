@@ -15,13 +15,13 @@ def test_a_webhook_gets_the_message_its_words_and_a_key(deliver, receiver, monke
     monkeypatch.setenv("TOKEN", "s3cret\n")
     name = "Zürich/desk\r\nX-Evil: 1"
     delivery = deliver({"url": f"{receiver.url}/hook?a=1", "token_env": "TOKEN"}, name=name)
-    delivery.submit(event())
+    delivery.submit(event(id=name))
     settle(delivery)
     (post,) = receiver.accepted
     assert post.path == "/hook?a=1"
     assert post.headers["Authorization"] == "Bearer s3cret"
-    assert [unquote(part) for part in post.headers["Idempotency-Key"].split("/")] == [name, "e0"]
-    assert msgspec.convert(post.body["message"], Event) == event()
+    assert unquote(post.headers["Idempotency-Key"]) == post.body["key"] == name
+    assert msgspec.convert(post.body["message"], Event) == event(id=name)
     assert (post.body["version"], post.body["monitor"]) == (1, name)
     assert post.body["text"].startswith(post.body["headline"] + "\nLed by AAA")
 
@@ -39,7 +39,7 @@ def test_an_outage_loses_nothing(deliver, receiver, status):
     assert f"HTTP {status}" in stats.last_error
     receiver.answer = lambda post: 204
     settle(delivery)
-    assert sorted(receiver.keys()) == ["e0", "e1", "e2"]
+    assert sorted(receiver.got()) == ["e0", "e1", "e2"]
     assert delivery.stats()["webhook"].last_error is None
 
 
@@ -50,7 +50,7 @@ def test_a_message_that_is_always_refused_blocks_nothing(deliver, receiver, stat
     for number in range(5):
         delivery.submit(event(number))
     settle(delivery)
-    assert receiver.keys() == ["e1", "e2", "e3", "e4"]
+    assert receiver.got() == ["e1", "e2", "e3", "e4"]
     stats = delivery.stats()["webhook"]
     assert (stats.delivered, stats.rejected) == (4, 1)
 
@@ -63,7 +63,7 @@ def test_a_retraction_never_passes_its_warning(deliver, receiver):
     eventually(lambda: len(receiver.attempts) > 10)
     receiver.answer = lambda post: 200
     settle(delivery)
-    assert receiver.keys() == ["e1", "e0/provisional", "e0/retracted"]
+    assert receiver.got() == ["e1", "e0/provisional", "e0/retracted"]
 
 
 def test_pauses_grow(deliver, receiver):
@@ -103,14 +103,14 @@ def test_no_answer_is_tried_again(deliver, receiver):
     eventually(lambda: delivery.stats()["webhook"].last_error == "no answer in time")
     receiver.answer = lambda post: 200
     settle(delivery)
-    assert set(receiver.keys()) == {"e0"}
+    assert set(receiver.got()) == {"e0"}
 
 
 def test_closing_delivers_what_it_can(deliver, receiver):
     delivery = deliver({"url": receiver.url})
     delivery.submit(event())
     delivery.close()
-    assert receiver.keys() == ["e0"]
+    assert receiver.got() == ["e0"]
 
 
 def test_a_late_chat_message_says_so(deliver, receiver, monkeypatch):
@@ -124,8 +124,8 @@ def test_a_late_chat_message_says_so(deliver, receiver, monkeypatch):
 def test_names_stay_text_in_slack(deliver, receiver, monkeypatch):
     monkeypatch.setattr("apprise.plugins.slack.NotifySlack.webhook_url", receiver.url)
     monkeypatch.setenv("SLACK", "slack://T0/B0/C0")
-    delivery = deliver({"type": "apprise", "url_env": "SLACK", "send": "events"}, name="<!here>")
-    delivery.submit(event(symbols=["<!channel>", "<@U1>", "*b*"], sector="@everyone"))
+    delivery = deliver({"type": "apprise", "url_env": "SLACK", "send": "events"})
+    delivery.submit(event(id="<!here>", symbols=["<!channel>", "<@U1>", "*b*"], sector="@everyone"))
     settle(delivery)
     words = receiver.accepted[0].body["attachments"][0]["text"]
     assert "＜!channel＞" in words

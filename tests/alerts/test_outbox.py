@@ -47,7 +47,7 @@ os.kill(os.getpid(), signal.SIGKILL)
 """
     assert in_a_process(script, down.url).returncode == -9
     settle(deliver({"url": down.up().url}))
-    assert down.keys() == ["e0", "e1", "e2"]
+    assert down.got() == ["e0", "e1", "e2"]
 
 
 @pytest.mark.parametrize("written_before", [False, True])
@@ -72,7 +72,7 @@ assert delivery.flush() and delivery.durable
     after = deliver({"url": receiver.url})
     after.submit(event(2))
     settle(after)
-    assert receiver.keys() == ["e0", "e1", "e2"]
+    assert receiver.got() == ["e0", "e1", "e2"]
 
 
 @pytest.mark.parametrize(("kind", "scheme"), [("webhook", "http"), ("apprise", "json")])
@@ -97,7 +97,7 @@ def test_recovery_repeats_nothing(deliver, receiver):
         for number in [*range(upto)] * 2:
             delivery.submit(event(number))
         settle(delivery)
-    assert receiver.keys() == ["e0", "e1", "e2", "e3"]
+    assert receiver.got() == ["e0", "e1", "e2", "e3"]
 
 
 def test_an_alarm_is_saved_without_a_flush(deliver, stack, tmp_path):
@@ -133,7 +133,7 @@ def test_messages_for_a_removed_destination_wait_for_its_return(deliver, stack, 
     deliver().close()
     assert "1 alerts wait for 'webhook'" in caplog.text
     settle(deliver({"url": down.up().url}))
-    assert down.keys() == ["e0"]
+    assert down.got() == ["e0"]
 
 
 def test_a_newer_format_is_refused(deliver, tmp_path):

@@ -44,7 +44,7 @@ def test_each_destination_gets_what_it_asked_for(deliver, receiver, options, exp
     for message in DAY:
         delivery.submit(message)
     settle(delivery)
-    assert receiver.keys() == [*expected.split(), "a0/raised", "a0/cleared"]
+    assert receiver.got() == [*expected.split(), "a0/raised", "a0/cleared"]
 
 
 @pytest.mark.parametrize(("episodes", "expected"), [(True, "NOW CRITICAL"), (False, "CRITICAL")])
@@ -67,7 +67,7 @@ def test_a_retraction_follows_its_warning_across_a_restart(deliver, receiver):
     second = deliver({"url": receiver.url}, {"url": receiver.url, "name": "never warned"})
     second.submit(event(status="retracted"))
     settle(second)
-    assert receiver.keys() == ["e0/provisional", "e0/retracted"]
+    assert receiver.got() == ["e0/provisional", "e0/retracted"]
 
 
 @pytest.mark.parametrize("page", [False, True])
@@ -77,7 +77,7 @@ def test_a_replay_pages_only_when_asked(deliver, receiver, page):
     delivery.submit(event())
     settle(delivery)
     settle(deliver({"url": receiver.url}))  # nor is it kept for the next live run
-    assert receiver.keys() == ["e0"] * page
+    assert receiver.got() == ["e0"] * page
 
 
 def test_a_replay_needs_no_secrets(deliver):
