@@ -6,13 +6,31 @@ from typing import TYPE_CHECKING, Any
 from replay.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from replay.files.history import History, Part, frame_trades, open_history, read_range
+    from replay.files.frames import FrameReader, frame_trades
+    from replay.files.history import History, open_history
+    from replay.files.parts import Part, read_range
 
-__all__ = ["History", "Part", "ReadOptions", "frame_trades", "open_history", "read_range"]
+__all__ = [
+    "FrameReader",
+    "History",
+    "Part",
+    "ReadOptions",
+    "frame_trades",
+    "open_history",
+    "read_range",
+]
+_MODULES = {
+    "FrameReader": "frames",
+    "frame_trades": "frames",
+    "History": "history",
+    "open_history": "history",
+    "Part": "parts",
+    "read_range": "parts",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cojump --help` does not wait for polars.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(name)
-    return getattr(importlib.import_module("replay.files.history"), name)
+    return getattr(importlib.import_module(f"replay.files.{_MODULES[name]}"), name)

@@ -57,7 +57,11 @@ def find_columns(
         if role == "symbol":  # a wide table may have a column of prices for the ticker SYM
             found = [column for column in found if not _has_fractions(sample[column])]
         filled = [column for column in found if sample[column].count()]
-        return chosen.get(role) or next(iter(filled or found), None)
+        column = chosen.get(role) or next(iter(filled or found), None)
+        doubtful = len(filled) > 1 or key(column or "") in ("code", "name", "s", "S", "p")
+        if doubtful and role in ("symbol", "price") and role not in chosen:
+            notes.assume(f"the {role} is column {quoted(column)} (--column {role}=NAME)")
+        return column
 
     symbol, price, size = pick("symbol"), pick("price"), pick("size")
     if price == "PX" and not symbol and not size and len(free) > 2:
@@ -70,11 +74,19 @@ def find_columns(
                 "(--column price=NAME reads any column as the price)"
             )
         numeric = [column for column in free if is_numeric(sample[column])]
-        if free and all(column.isdecimal() and len(column) < 3 for column in free):
+        numbered = [name for at, name in enumerate(table.columns, 1) if name == str(at)]
+        unknown = [name for name in numeric if name not in numbered and not is_known(name)]
+        priced = [name for name in unknown[:20] if _has_fractions(sample[name])]
+        if free and numbered == table.columns:
             price, guessed_size, closes = _by_position(sample, numeric)
             size = size or guessed_size
             notes.assume(f"with no header, the price is column {price} (--column price=NUMBER)")
-        elif not symbol and (wide := _wide(table, sample, numeric, free, notes)):
+        elif not symbol and (wide := _wide_fields(numeric)):
+            return wide
+        elif len(priced) == 1 and (symbol or priced[0] != priced[0].upper()):
+            price = priced[0]
+            notes.assume(f"the price is column {quoted(price)} (--column price=NAME)")
+        elif not symbol and (wide := _wide_prices(table, sample, numeric, numbered, notes)):
             return wide
         else:
             raise NoTradesError(
@@ -138,9 +150,7 @@ def _field_and_symbol(column: str) -> tuple[str, str] | None:
     return None
 
 
-def _wide(
-    table: Table, sample: pl.DataFrame, numeric: list[str], free: list[str], notes: Notes
-) -> Columns | None:
+def _wide_fields(numeric: list[str]) -> Columns | None:
     fields: dict[str, dict[str, str]] = {}
     for column in numeric:
         if pair := _field_and_symbol(column):
@@ -150,8 +160,17 @@ def _wide(
         sizes = fields.get("volume", fields.get("size", {}))
         sized = [sizes[symbol] for symbol in prices] if sizes.keys() >= prices.keys() else []
         return Columns(list(prices.values()), sized, list(prices), closes=price in CLOSES)
-    # Columns that the header leaves blank are numbered: an index, or a trailing separator.
-    symbols = [each for each in numeric if not re.fullmatch(r"\d{1,3}|Unnamed: \d+|index", each)]
+    return None
+
+
+def _wide_prices(
+    table: Table, sample: pl.DataFrame, numeric: list[str], numbered: list[str], notes: Notes
+) -> Columns | None:
+    """`numbered` columns have no name: an index, or what a trailing separator leaves."""
+    free = sample.columns
+    symbols = [
+        each for each in numeric if each not in numbered and not re.match("Unnamed: |index$", each)
+    ]
     has_size = any(is_known(each) and (len(each) > 4 or each.islower()) for each in symbols)
     if not symbols or has_size:
         return None

@@ -12,21 +12,19 @@ import polars as pl
 
 from monitor.errors import CojumpError
 from monitor.times import LATEST_NS
-from monitor.trades import NamedTrades, Trades
+from monitor.trades import NamedTrades
 from replay.files.bars import Filler, Spacing
-from replay.files.layout import Layout, recognise
+from replay.files.layout import Layout
 from replay.files.notes import Notes, about, first_few
 from replay.files.options import ReadOptions
 from replay.files.ordering import in_time_order
-from replay.files.parts import Part, read_range, write_parts
+from replay.files.parts import Part, write_parts
 from replay.files.rows import LINE_BITS, RowReader, Rows
 from replay.files.sources import find_sources
 from replay.files.survey import MANY_STAMPS, Survey, recognise_all
 from replay.files.symbols import Renumbering, SymbolCoder
 from replay.files.tables import BATCH_ROWS, TypedTable
 from replay.files.timing import Form
-
-__all__ = ["History", "Part", "frame_trades", "open_history", "read_range"]
 
 
 class _Span(NamedTuple):
@@ -173,30 +171,3 @@ def _is_ready(layout: Layout) -> bool:
 
 def open_history(paths: Sequence[str | Path], options: ReadOptions) -> History:
     return History(paths, options)
-
-
-def frame_trades(frame: pl.DataFrame, options: ReadOptions) -> NamedTrades:
-    """A frame's rows in the frame's own order.
-
-    A row that cannot be read comes last, stamped 1970, so that the engine counts it.
-    """
-    if frame.is_empty():
-        return NamedTrades(Trades.empty(), [])
-    notes, coder = Notes(), SymbolCoder()
-    with about("the frame"):
-        layout = recognise("frame", TypedTable("frame", frame), None, options, notes)
-        survey = Survey([layout], options, notes)
-        if options.bars or layout.columns.closes:
-            layout.settle_bars(survey.first_stamps(layout), options, notes)
-        reader = RowReader(layout, options, survey.date_order, coder, notes)
-        parts = [rows.trades for rows in reader.rows()]
-    if bad := sum(rows.count for rows in notes.set_aside.values()):
-        symbol = 0 if coder.names else coder.code("")
-        nothing = np.full(bad, np.nan)
-        parts.append(
-            Trades(np.zeros(bad, np.int64), np.full(bad, symbol, np.int32), nothing, nothing)
-        )
-    trades = Trades.joined(parts or [Trades.empty()])
-    if layout.bars:
-        trades = trades.take(~Filler().find(trades, len(coder.names)))
-    return NamedTrades(trades, coder.names)

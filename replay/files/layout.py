@@ -54,7 +54,6 @@ class Layout:
     scale: int
     zone: str | None  # of stamps that carry none
     zone_note: str | None
-    first_times: pl.DataFrame
     # Set by settle_bars.
     bars: bool = False
     edge: BarEdge | None = None
@@ -147,10 +146,7 @@ def recognise(
         if vendor is not ORDINARY or not sample[column].dtype.is_numeric()
     ]
     zone, zone_note = _zone(timing, vendor, options)
-    first_times = sample[timing.columns]
-    return Layout(
-        name, table, vendor, timing, columns, rules, symbol, scale, zone, zone_note, first_times
-    )
+    return Layout(name, table, vendor, timing, columns, rules, symbol, scale, zone, zone_note)
 
 
 def _zone(timing: Timing, vendor: Vendor, options: ReadOptions) -> tuple[str | None, str | None]:

@@ -63,9 +63,10 @@ def _runs(chunks: Iterable[Rows], length: int) -> Iterator[Records]:
     run: Records = np.empty(length, _RECORD)
     filled = 0
     for trades, origin, rank in chunks:
+        columns: list[Records] = [*trades, origin, rank]
         taken = 0
         while count := min(length - filled, trades.rows - taken):
-            for name, column in zip(_RECORD.names or (), (*trades, origin, rank), strict=True):
+            for name, column in zip(_RECORD.names or (), columns, strict=True):
                 run[name][filled : filled + count] = column[taken : taken + count]
             filled, taken = filled + count, taken + count
             if filled == length:

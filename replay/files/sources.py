@@ -1,6 +1,7 @@
 """Paths, folders, globs and archives as a flat list of byte streams."""
 
 import bz2
+import functools
 import glob
 import gzip
 import io
@@ -80,9 +81,10 @@ class Source:
             if self.member is None:
                 yield stack.enter_context(self.path.open("rb"))
             else:
-                archive = stack.enter_context(zipfile.ZipFile(self.path))
                 try:
-                    member = archive.open(self.member)
+                    member = _archive(self.path.absolute(), self.path.stat().st_ctime_ns).open(
+                        self.member
+                    )
                 except RuntimeError as error:  # a password, or a method Python lacks
                     raise CojumpError(f"cannot be unpacked here ({error}); unzip it") from None
                 yield stack.enter_context(member)
@@ -102,6 +104,12 @@ class Source:
     def is_plain_file(self) -> bool:
         with self._stored() as stored:
             return self.member is None and not stored.read(8).startswith(tuple(_DECOMPRESSORS))
+
+
+@functools.lru_cache(maxsize=1)
+def _archive(path: Path, changed_ns: int) -> zipfile.ZipFile:
+    """Kept open, or its list of members would be read again for each of thousands."""
+    return zipfile.ZipFile(path)
 
 
 @contextmanager

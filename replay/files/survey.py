@@ -8,7 +8,7 @@ from monitor.errors import CojumpError
 from replay.files.bars import Spacing
 from replay.files.dates import infer_date_order
 from replay.files.layout import Layout, recognise
-from replay.files.notes import NoRowsError, Notes, NoTradesError, about, first_few
+from replay.files.notes import AmbiguousError, NoRowsError, Notes, NoTradesError, about, first_few
 from replay.files.options import DateOrder, ReadOptions
 from replay.files.sources import Source
 from replay.files.stamps import date_spellings
@@ -70,8 +70,8 @@ class Survey:
     def first_stamps(self, layout: Layout) -> Ints:
         """As written: a zone changes neither their seconds nor their spacing."""
         reader = layout.stamp_reader(self._options, self.date_order, self._notes)
-        stamps = reader.written(layout.first_times)[0].drop_nulls()
-        if layout.first_times.height >= _MANY_ROWS and stamps.n_unique() < MANY_STAMPS:
+        stamps = reader.written(layout.table.sample())[0].drop_nulls()
+        if len(stamps) >= _MANY_ROWS and stamps.n_unique() < MANY_STAMPS:
             # So many symbols that the sample spans only a moment.
             chunk = next(layout.table.chunks(layout.timing.columns))
             stamps = reader.written(chunk)[0].drop_nulls()
@@ -79,17 +79,22 @@ class Survey:
 
     def settle(self) -> None:
         """Raise now what the first rows already show, coarse bars before any lesser doubt."""
-        spacing, stamps = Spacing(), []
+        spacing, doubts = Spacing(), []
         for layout in self.layouts:
-            with about(layout.name):
-                stamps.append(self.first_stamps(layout))
-                spacing.add(stamps[-1])
+            try:
+                with about(layout.name):
+                    first_ns = self.first_stamps(layout)
+                    spacing.add(first_ns)
+                    layout.settle_bars(first_ns, self._options, self._notes)
+            except AmbiguousError as doubt:
+                if "bars" not in doubt.stand_in:
+                    raise
+                doubts.append(doubt.with_traceback(None))
         with about(first_few((layout.name for layout in self.layouts), 1)):
             are_bars = self._options.bars or self.layouts[0].columns.closes
             spacing.refuse_coarse(4 if are_bars else MANY_STAMPS)
-        for layout, first_ns in zip(self.layouts, stamps, strict=True):
-            with about(layout.name):
-                layout.settle_bars(first_ns, self._options, self._notes)
+        if doubts:
+            raise doubts[0]
         kinds = {layout.bars: layout.name for layout in reversed(self.layouts)}
         if len(kinds) > 1:
             raise CojumpError(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.errors import CojumpError
 from monitor.trades import Trades
-from replay.files import ReadOptions, frame_trades, open_history, read_range
+from replay.files import FrameReader, ReadOptions, frame_trades, open_history, read_range
 from replay.files.ordering import in_time_order
 from replay.files.rows import Rows
 
@@ -133,3 +133,10 @@ def test_a_frame_gets_the_same_tolerance_of_names(trades, as_frame):
 def test_a_frames_unreadable_rows_are_left_for_the_engine_to_count():
     frame = pl.DataFrame({"ts": [START_NS, None], "symbol": "A", "price": 1.0})
     assert frame_trades(frame, ReadOptions()).trades.ts_ns.tolist() == [START_NS, 0]
+
+
+def test_filler_bars_are_found_across_frames():
+    bars = pl.DataFrame({"ts": [START_NS, START_NS + 60 * 10**9], "symbol": "A", "close": 1.5})
+    reader, options = FrameReader(), ReadOptions(bars="end")
+    frames = bars.with_columns(volume=0).iter_slices(1)
+    assert [reader.trades(frame, options).trades.rows for frame in frames] == [1, 0]

@@ -37,7 +37,7 @@ def test_symbols_stay_as_typed(read, write, name):
 
 
 def test_a_wide_tables_symbols_stay_as_typed(read, write):
-    symbols = ["NA", "0700", "C", "LOW", "PX", "SYM", "TS", "BID", "*", "^A$"]
+    symbols = ["NA", "0700", "C", "LOW", "PX", "SYM", "TS", "BID", "*", "^A$", "700"]
     rows = [f"{AT}{n}Z" + ",1.5" * len(symbols) for n in (1, 2)]
     result = read(write("\n".join([",".join(["time", *symbols]), *rows])))
     assert result.frame["symbol"].to_list() == symbols * 2
@@ -224,3 +224,14 @@ def test_any_table_is_read_or_refused_in_one_line(read, tmp_path_factory, rows, 
         assert read(path, timezone="Europe/Rome").frame["ts"].is_sorted()
     except CojumpError as error:
         assert "\n" not in str(error)
+
+
+def test_the_one_column_of_prices_is_the_price_whatever_its_name(read, write):
+    result = read(write(f"ts,wert,anzahl\n{AT}1Z,1.5,100\n", "IBM.csv"))
+    assert values(result) == [("IBM", 1.5)]
+    assert "the price is column 'wert'" in result.assumed
+
+
+def test_remarks_beside_a_wide_table_are_ignored(read, write):
+    result = read(write(f"ts,A,B,C,Remarks\n{AT}1Z,1.5,2.5,3.5,open\n"))
+    assert values(result) == [("A", 1.5), ("B", 2.5), ("C", 3.5)]
