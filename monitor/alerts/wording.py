@@ -6,6 +6,8 @@ import unicodedata
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from monitor.messages import Alarm, Episode, Event, Message
 
 _LEADERS = 5
@@ -46,7 +48,7 @@ def details(message: Message, zone: ZoneInfo) -> list[str]:
         peak = f"Peak at {_time(message.peak.start, zone)}: {_gist(message.peak)}"
         lines = [peak, *_leaders(message.peak)]
     else:
-        lines = _event_details(message.peak, zone)
+        lines = _event_details(replace(message.peak, warned_at=None), zone)
         if message.phase == "escalated":
             lines.insert(
                 0, f"{_counted(message.events, 'event')} since {_time(message.start, zone)}"

@@ -37,10 +37,11 @@ def query(prometheus_url, expression):
     return answer["data"]["result"]
 
 
-def alertmanager(folder, receiver):
+def alertmanager(folder, receiver, group_wait="0s"):
     executable = program("prometheus-alertmanager", "alertmanager")
     shipped = (CONFIG / "alertmanager/alertmanager.yml").read_text()
     config = shipped.replace("127.0.0.1:5001", receiver.address)
+    config = config.replace("group_wait: 0s", f"group_wait: {group_wait}")
     flags = [f"--storage.path={folder / 'silences'}", "--cluster.listen-address="]
     return _running(executable, folder / "alertmanager.yml", config, flags)
 

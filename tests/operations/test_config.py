@@ -47,13 +47,14 @@ def test_rules_and_docs_name_the_metrics_that_are_served(serve, scene):
 
 def test_alertmanager_notifies_of_every_message_however_late(serve, stack, tmp_path):
     desk = stack.enter_context(Receiver()).up()
-    url = stack.enter_context(alertmanager(tmp_path, desk))
+    url = stack.enter_context(alertmanager(tmp_path, desk, group_wait="2s"))
     destination = {"type": "alertmanager", "url": url, "send": "both", "early_warnings": True}
     _, delivery = serve(**{"alerts.destinations": [destination]})
     messages = [
         event(0, status="provisional"),  # years old, and retracted at once
         event(0, status="retracted"),
-        event(1, start=datetime.now(UTC)),
+        event(1, start=datetime.now(UTC), status="provisional"),  # retracted within group_wait
+        event(1, start=datetime.now(UTC), status="retracted"),
         event(2, start=datetime(2150, 1, 1, tzinfo=UTC)),
         episode("opened"),
         episode("ended"),
@@ -68,7 +69,7 @@ def test_alertmanager_notifies_of_every_message_however_late(serve, stack, tmp_p
     assert {(post.path, post.body["status"]) for post in desk.accepted} == {("/desk", "firing")}
     assert sorted(f"{alert['labels']['id']} {alert['labels']['state']}" for alert in alerts) == [
         *("a0 cleared", "a0 raised", "e0 ended", "e0 opened", "e0 provisional", "e0 retracted"),
-        *("e1 confirmed", "e2 confirmed"),
+        *("e1 provisional", "e1 retracted", "e2 confirmed"),
     ]
 
 

@@ -29,7 +29,7 @@ def event_ids(data):
 @pytest.fixture(scope="module")
 def ticks(tmp_path_factory):
     path = tmp_path_factory.mktemp("simulated") / "ticks.parquet"
-    options = "--symbols 20 --days 2 --factor-rate 20 --trades-per-minute 5"
+    options = "--symbols 20 --days 2 --factor-rate 60 --trades-per-minute 5"
     cojump("simulate", path, *options.split())
     return path
 
