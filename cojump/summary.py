@@ -50,9 +50,7 @@ def print_summary(
         print(f"{label:<10} {printable(words)}")
     print(f"Next: cojump events {directory.path}")
     for failure in result.failures:
-        _warn(
-            f"the refit through {failure.day} failed, and the model before it stayed: {failure.error}"
-        )
+        _warn(f"the refit through {failure.day} failed, and the last model stayed: {failure.error}")
     if warning := hours_warning(counts, directory.settings()):
         _warn(warning)
 

@@ -115,7 +115,7 @@ class Refitter:
 
 
 def _refit_for_monitor(path: str, through: str) -> None:
-    """The process that a running monitor starts. It prints the model's id, or fails with a cause."""
+    """What a running monitor starts. It prints the model's id, or fails with a cause."""
     try:
         directory = DataDirectory(path)
         print(Refitter(directory, directory.settings()).refit(date.fromisoformat(through)).id)

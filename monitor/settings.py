@@ -79,7 +79,7 @@ class WarningSettings(Section, frozen=True):
 
 class MarketSettings(Section, frozen=True):
     enabled: bool = True
-    threshold: Positive = 6.0
+    threshold: Positive = 5.5
     window_days: Count = 20
 
 

@@ -1,8 +1,11 @@
+import fcntl
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.processes import cojump
 
 settings.register_profile(
     "seeded",
@@ -21,3 +24,29 @@ def real_data():
     if not folder:
         pytest.skip("COJUMP_DATA does not name a folder of real market data")
     return Path(folder)
+
+
+PANELS = {
+    "us": ("bars/us_2018_large_caps.parquet", "--calendar", "XNYS", "--bars", "end"),
+    "crypto": ("bars/crypto_binance_2021.parquet", "--calendar", "24/7", "--bars", "start"),
+    "china": ("bars/china_sse_2024_03.parquet", "--calendar", "XSHG", "--bars", "end"),
+    "india": ("ticks/india_nse_2021_snapshots.parquet", "--calendar", "XBOM"),
+}
+
+
+@pytest.fixture(scope="session")
+def panel_run(real_data, tmp_path_factory):
+    """Gives the data directory of a real panel's backtest, made once for all test processes."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+
+    def run(name):
+        file, *flags = PANELS[name]
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (shared / f"panel-{name}").exists():
+                cojump("backtest", real_data / file, *flags, "--data", shared / f"draft-{name}")
+                (shared / f"draft-{name}").rename(shared / f"panel-{name}")
+        return shared / f"panel-{name}"
+
+    return run

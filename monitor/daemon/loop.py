@@ -207,7 +207,7 @@ class Daemon(Observer):
         self._board.note_refit(outcome)
         if outcome.model:
             log.info("fitted model %s in %.1f s", outcome.model.id, outcome.seconds)
-        text = f"the refit through {outcome.day} failed, and the last good model stays: {outcome.error}"
+        text = f"the refit through {outcome.day} failed; the last good model stays: {outcome.error}"
         self._alarms.set("refit_failed", text if outcome.error else None, "warning")
 
     def _retire_damage_alarms(self, now: int) -> None:

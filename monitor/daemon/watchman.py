@@ -79,7 +79,8 @@ class Watchman:
             self._alarms.set(
                 "calendar_ending",
                 f"the holidays of {calendar.settings.name} are known up to {known}; after that "
-                "every weekday counts as open. Upgrade exchange-calendars or set calendar.holidays.",
+                "every weekday counts as open. Upgrade exchange-calendars, or list them in "
+                "calendar.holidays.",
                 "warning",
             )
 

@@ -49,7 +49,7 @@ def is_outlier(ring: Floats, first: int, judged: int, gamma: float) -> bool:
             low2, low1 = min(low2, max(low1, x)), min(low1, x)
             high4, high3 = max(high4, min(high3, x)), max(high3, min(high2, x))
             high2, high1 = max(high2, min(high1, x)), max(high1, x)
-    # The trimmed prices are pulled in before they are taken out, so that a huge one costs no digits.
+    # Trimmed prices are pulled in before they are taken out, so that a huge one costs no digits.
     spread = high4 - low4
     total, squares = -3 * spread, -3 * spread * spread
     for at in range(first, first + WINDOW):

@@ -8,6 +8,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Records
 from monitor.detect.minute import INELIGIBLE, LoggedDay
+from monitor.jit import kernel
+from monitor.model.model import MarketScale
 from monitor.model.smoothing import Readings, daily_curve
 
 _MIN_SYMBOLS = 5
@@ -15,6 +17,8 @@ _WINSOR_ONE_IN = 20
 _MIN_MINUTES = 120
 _MIN_SHARE = 0.25  # of the usual symbols; the mean of fewer is noisier than the scale assumes
 _SMALLEST_SCALE = 5e-5
+_NORMAL_MEDIAN = 0.6745  # of |z|
+_LEVEL_RANGE = (0.7, 1.0)  # where most minutes do not move, the median says nothing
 _WEIGHT = 4.0  # of one minute, against the smoother's prior
 
 
@@ -24,27 +28,38 @@ class MarketDay(NamedTuple):
     symbols: float  # the median number behind it
 
 
-class MarketScale(NamedTuple):
-    deviation: Floats  # by slot
-    min_symbols: int
-
-
 def market_return(cells: Records) -> tuple[float | None, int]:
     """The winsorised mean return of a minute, and the number of symbols behind it."""
-    moved = cells["span"] > 0
-    # A symbol that could have traded and did not has a return of 0.
-    returns = np.where(moved, cells["log_return"], 0)[moved | (cells["state"] != INELIGIBLE)]
+    returns = _one_minute_returns(cells)
     count = len(returns)
     if count < _MIN_SYMBOLS:
         return None, count
-    cut = max(1, count // _WINSOR_ONE_IN)
     returns.sort()
-    inner = np.add.reduce(returns[cut:-cut], dtype=np.float64)
-    return (float(inner) + cut * (returns.item(cut) + returns.item(-cut - 1))) / count, count
+    return _winsorised_mean(returns), count
+
+
+@kernel
+def _one_minute_returns(cells: Records) -> Floats:
+    """A return that ends a silence is scaled as in MO3. A symbol still silent has a return of 0."""
+    returns, count = np.empty(len(cells)), 0
+    for cell in cells:
+        if cell["span"] or cell["state"] != INELIGIBLE:
+            returns[count] = cell["log_return"] / math.sqrt(cell["span"]) if cell["span"] else 0.0
+            count += 1
+    return returns[:count]
+
+
+@kernel
+def _winsorised_mean(ranked: Floats) -> float:
+    cut, total = max(1, len(ranked) // _WINSOR_ONE_IN), 0.0
+    for value in ranked:
+        total += min(max(value, ranked[cut]), ranked[-cut - 1])
+    return total / len(ranked)
 
 
 def market_day(day: LoggedDay) -> MarketDay:
-    minutes = [(slot, *market_return(row)) for slot, row in zip(day.slot, day.cells, strict=True)]
+    rows = zip(day.slot.tolist(), day.cells, strict=True)
+    minutes = [(slot, *market_return(cells)) for slot, cells in rows]
     known = np.array([minute for minute in minutes if minute[1] is not None]).reshape(-1, 3)
     symbols = float(np.median(known[:, 2])) if len(known) else 0.0
     return MarketDay(known[:, 0].astype(np.int64), np.abs(known[:, 1]), symbols)
@@ -61,6 +76,9 @@ def fit_market_scale(
     sizes = np.concatenate([day.value for day in readings])
     if len(sizes) < _MIN_MINUTES:
         return None
-    mean_size = shape * daily_curve(readings, float(sizes.mean()), round_the_clock)
-    deviation = np.maximum(mean_size * math.sqrt(math.pi / 2), _SMALLEST_SCALE)
+    curve = daily_curve(readings, float(sizes.mean()), round_the_clock) * math.sqrt(math.pi / 2)
+    # The level comes from the median, so that a crash does not blind the days after it.
+    usual = np.maximum(curve[np.concatenate([day.slot for day in readings])], 1e-12)
+    level = np.clip(np.median(sizes / usual) / _NORMAL_MEDIAN, *_LEVEL_RANGE)
+    deviation = np.maximum(shape * curve * level, _SMALLEST_SCALE)
     return MarketScale(deviation, int(_MIN_SHARE * days[-1].symbols))

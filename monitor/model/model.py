@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor.model.market import MarketScale
+from monitor.arrays import Floats
 from monitor.model.parameters import FactorModel
 from monitor.model.pattern import Pattern
 
@@ -18,6 +18,11 @@ class Window(msgspec.Struct, frozen=True):
     days: int
     minutes: int
     end: datetime
+
+
+class MarketScale(NamedTuple):
+    deviation: Floats  # of the market's return, by slot
+    min_symbols: int
 
 
 class Model(NamedTuple):

@@ -2,6 +2,7 @@
 
 import time
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,7 @@ def prune(checkpoints: Path, journal: Path, limits: StoreSettings) -> int:
         else:
             path.unlink()
     oldest = time.time() - limits.journal_days * _DAY
-    for first, following in zip(kept, kept[1:-1], strict=False):
+    for first, following in pairwise(kept[:-1]):
         covered = [number for number in segments if number < following]
         too_large = sum(each.st_size for each in segments.values()) > limits.journal_gigabytes * 1e9
         if not too_large and any(segments[number].st_mtime >= oldest for number in covered):

@@ -8,8 +8,7 @@ from typing import Any
 import msgspec
 
 from monitor.errors import CojumpError
-from monitor.model.market import MarketScale
-from monitor.model.model import Model, Window
+from monitor.model.model import MarketScale, Model, Window
 from monitor.model.parameters import FactorModel
 from monitor.model.pattern import Pattern
 from monitor.store.files import bundle, read_bundle, read_document, replace_file, write_document
