@@ -23,7 +23,7 @@ class Schedule(NamedTuple):
 
 class Timeline:
     def __init__(self) -> None:
-        self._time_ns = self._due_ns = 0
+        self._time_ns = self._traded_ns = self._due_ns = 0
         self._announces = True  # until the source proves unordered, or gives its own marks
         self._stretch = 0  # trades since the last leap
         self._first_stretch = True
@@ -38,13 +38,14 @@ class Timeline:
         self._announces &= bool((stamps >= times[:-1]).all() and (stamps == times[1:]).all())
         certain = np.append(False, self._weigh(stamps, times) & self._announces)
         due = self._advance(times)
+        self._traded_ns = int(times[-1])
         places = np.cumsum(in_range)
         return Schedule(times[places], due[places], certain[places])
 
     def follow_mark(self, time_ns: int) -> int:
         """When a time mark of the source's own is due."""
         self._announces = False
-        if EARLIEST_NS <= time_ns < LATEST_NS:
+        if 0 <= time_ns - self._traded_ns <= LONG_GAP_NS:  # marks go on all night
             self._advance(np.array([self._time_ns, time_ns]))
         return self._due_ns
 

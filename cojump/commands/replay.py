@@ -36,13 +36,13 @@ def replay(
     """Stream recorded trades to `cojump run --clock feed`, skipping nights and losing nothing."""
     from monitor.feed.curve import REPLAY_SECRET, server_keys
     from monitor.logs import printable
-    from replay.files import open_history
+    from replay.sources import open_source
     from replay.stream import stream
     from replay.stream_progress import StreamProgress
 
     multiple = _multiple(speed)
     keys = server_keys(secret_key_file, client_keys, REPLAY_SECRET)
-    source = open_history(files, read_options)
+    source = open_source(files, read_options)
     with StreamProgress(source, subscribers) as progress:
         streamed = stream(
             progress.batches(),

@@ -19,6 +19,7 @@ _DONT_WAIT = int(zmq.DONTWAIT)  # an enum costs a conversion on every call
 _MORE = int(zmq.RCVMORE)
 _SMALL_BYTES = 512
 _RECORD_BYTES = 32
+_MAX_TOPICS = 20_000
 _GIVEN_UP_SECONDS = 0.1
 _RETRY_SECONDS = 1.0
 _HANDSHAKE_FAILED = (
@@ -47,6 +48,7 @@ class Connection:
         self.reconnect_at: float | None = None
         # Received and not yet decoded: each binary message, and runs of the others.
         self.backlog: deque[bytes | list[bytes]] = deque()
+        self._topics: set[bytes] = set()  # since asking whether more follows costs as much again
         self.socket = context.socket(zmq.SUB)
         prepare(self.socket, self._endpoint)
         self.socket.maxmsgsize = settings.max_frame_bytes + (FRAME_OVERHEAD if self._keys else 0)
@@ -76,7 +78,7 @@ class Connection:
 
     def drain(self, budget: int) -> None:
         """Move queued messages, worth about `budget` trades, to the backlog."""
-        receive = self.socket.recv
+        receive, topics = self.socket.recv, self._topics
         run: list[bytes] = []
         with suppress(zmq.Again):
             while budget > 0:
@@ -84,6 +86,8 @@ class Connection:
                 budget -= 1
                 if b"{" <= frame < b"|" and len(frame) < _SMALL_BYTES:
                     run.append(frame)
+                elif len(frame) < _SMALL_BYTES and frame in topics:
+                    continue
                 elif frame.startswith(MAGIC):
                     if run:
                         self.backlog.append(run)
@@ -92,8 +96,10 @@ class Connection:
                     budget -= len(frame) // _RECORD_BYTES
                 else:
                     budget -= len(frame) // _SMALL_BYTES
-                    if frame.startswith(b"{") or not self.socket.get(_MORE):  # else a topic
+                    if frame.startswith(b"{") or not self.socket.get(_MORE):
                         run.append(frame)
+                    elif len(frame) < _SMALL_BYTES and len(topics) < _MAX_TOPICS:
+                        topics.add(frame)
         if run:
             self.backlog.append(run)
 

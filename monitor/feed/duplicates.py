@@ -10,6 +10,7 @@ from monitor.jit import inlined, kernel
 from monitor.trades import Trades
 
 _BATCH_WINDOW = 50_000
+_CHUNK = 1024  # trades whose rows of the table fit in the processor's cache
 _SAMPLE_BYTES = 96  # at least one record
 
 
@@ -33,7 +34,7 @@ class SeenBatches:
 
 
 class SeenTrades:
-    """How often each feed has sent each of the latest `window` distinct trades, or more.
+    """How often each feed has sent each of the `window` distinct trades last received.
 
     A trade passes when its feed has now sent it more often than any other has. So it passes as
     often as the most complete feed sent it, and two equal trades on one feed are both kept.
@@ -54,7 +55,7 @@ class SeenTrades:
             if self._entries == self._window:
                 self._older, self._newer, self._entries = self._newer, self._older, 0
                 self._newer.fill(0)
-            end = min(trades.rows, done + self._window - self._entries)
+            end = min(trades.rows, done + min(_CHUNK, self._window - self._entries))
             kept, added = _keep_new(trades, done, end, kept, feed, self._newer, self._older)
             self._entries += added
             done = end
@@ -68,15 +69,25 @@ def _keep_new(
     stamps, symbols, prices, sizes = trades
     price_bits, size_bits = prices.view(np.int64), sizes.view(np.int64)
     counts: NDArray[np.uint32] = newer.view(np.uint32)
-    added = 0
+    fingerprints = np.empty(end - first, np.int64)
     for row in range(first, end):
         fingerprint = mixed(mixed(mixed(0, stamps[row]), symbols[row]), price_bits[row])
-        fingerprint = mixed(fingerprint, -1 if np.isnan(sizes[row]) else size_bits[row]) or 1
+        size = -1 if np.isnan(sizes[row]) else size_bits[row]
+        fingerprints[row - first] = mixed(fingerprint, size) or 1
+    # Read in a loop without branches, these rows come from memory together and not in turn.
+    mask = len(newer) - 1
+    taken = np.empty(len(fingerprints), np.int64)
+    for at, fingerprint in enumerate(fingerprints):
+        taken[at] = older[fingerprint & mask, 0] | newer[fingerprint & mask, 0]
+    added = 0
+    for row in range(first, end):
+        fingerprint = fingerprints[row - first]
         slot = _slot(newer, fingerprint)
         if not newer[slot, 0]:
-            earlier = _slot(older, fingerprint)  # a free row, if not there, has counts of zero
-            for column in range(1, newer.shape[1]):
-                newer[slot, column] = older[earlier, column]
+            if taken[row - first]:
+                earlier = _slot(older, fingerprint)  # a free row, if not there, has no counts
+                for column in range(1, newer.shape[1]):
+                    newer[slot, column] = older[earlier, column]
             newer[slot, 0] = fingerprint
             added += 1
         most = 0

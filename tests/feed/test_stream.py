@@ -125,6 +125,14 @@ def test_a_source_with_marks_of_its_own_gets_no_others(subscribe, ipc):
     assert heard == [T0, *early, T0 + 199 * SECOND, *late, T0 + 295 * SECOND]
 
 
+def test_a_night_of_marks_is_skipped_too():
+    timeline = Timeline()
+    timeline.follow(np.array([T0]))
+    due = [timeline.follow_mark(T0 + minute * MINUTE) for minute in range(1000)]
+    assert due[3] == 3 * MINUTE
+    assert timeline.follow(np.array([T0 + DAY])).due_ns.tolist() == [5 * MINUTE]
+
+
 def test_two_replays_at_full_speed_stay_in_step(subscribe, ipc):
     def day(symbol, step, minutes):
         return at(*range(T0, T0 + minutes * MINUTE, step * SECOND), symbol=symbol)
