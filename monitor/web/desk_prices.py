@@ -31,18 +31,18 @@ class Prices:
         self._cached = lru_cache(_KEPT_EVENTS)(self._encoded)
 
     def around(self, event: Event) -> msgspec.Raw:
-        start_ns, recent, known = (
-            to_ns(event.start),
-            self._view.recent_minutes(),
-            self._view.symbols(),
-        )
-        last_ns = min(start_ns + _REACH_NS, recent[-1].start_ns if recent else start_ns + _REACH_NS)
-        names = (list(event.leaders) or event.symbols)[:_SYMBOLS]
+        start_ns, recent = to_ns(event.start), self._view.recent_minutes()
+        known, names = self._view.symbols(), (list(event.leaders) or event.symbols)[:_SYMBOLS]
         columns = tuple((name, known.index(name)) for name in names if name in known)
+        closed_ns = min(recent[-1].start_ns if recent else 0, start_ns + _REACH_NS)
         with self._lock:
-            return msgspec.Raw(self._cached(start_ns - _REACH_NS, last_ns, columns))
+            return msgspec.Raw(self._cached(start_ns, columns, closed_ns))
 
-    def _encoded(self, first_ns: int, last_ns: int, columns: tuple[tuple[str, int], ...]) -> bytes:
+    def _encoded(
+        self, event_ns: int, columns: tuple[tuple[str, int], ...], _closed_ns: int
+    ) -> bytes:
+        """The last argument retires a cached answer once a later minute belongs in it."""
+        first_ns, last_ns = event_ns - _REACH_NS, event_ns + _REACH_NS
         recent = self._view.recent_minutes()
         in_memory = ((minute.start_ns, minute.cells) for minute in recent)
         enough = recent and recent[0].start_ns <= first_ns

@@ -6,6 +6,7 @@ import * as format from "./format.js";
 import { priceChart } from "./prices.js";
 
 const FIRST_ROWS = 50;
+const VERBS = { confirmed: "jumped ", provisional: "jumping ", retracted: "were jumping " };
 let shown = { id: null, detail: null };
 let unfolded = null; // the id of the event whose symbols are all listed
 
@@ -30,7 +31,7 @@ function draw() {
   const pair = ([name, ...value]) => html("div", {}, html("dt", {}, name), html("dd", {}, ...value));
   show(
     "detail-body",
-    html("h3", {}, badge(event), html("span", {}, gist(event)),
+    html("h3", {}, badge(event), html("span", {}, gist(event, VERBS[event.status])),
       html("time", { class: "note" }, `${format.minute(event.start)}, ${format.day(event.start)}`)),
     html("p", { class: "note" }, remarks(event)),
     html("dl", {}, facts(event).map(pair)),
@@ -47,7 +48,7 @@ function remarks(event) {
     {
       provisional: `Early warning at ${warned}. Confirmed or retracted after ${format.minute(event.end)}. `,
       retracted: `The early warning of ${warned} was not confirmed at the minute’s close. `,
-      confirmed: warned && `Warned at ${warned}, ${lead} before the close. `,
+      confirmed: warned && `Warned at ${warned}, ${lead} before the minute’s close. `,
     }[event.status],
     event.largest_in_days > 1 && `Largest in ${format.count(event.largest_in_days)} trading days. `,
     ...(event.sector ? ["Concentrated in ", quoted(event.sector), `: ${event.sector_count} of the ${event.count}. `] : []),
@@ -72,7 +73,7 @@ function symbolTable(event) {
   const rows = listed.map((name, at) => [quoted(name), format.move(event.returns[at]), format.sigmas(event.scores[at])]);
   const more = listed.length < event.symbols.length;
   return [
-    rows.length && table(["Symbol", "Return", "Score"], rows),
+    rows.length && table(["Jumped", "Return", "Score"], rows),
     more && html("button", { id: "unfold" }, `List all ${format.count(event.symbols.length)}`),
   ];
 }

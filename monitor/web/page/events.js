@@ -4,7 +4,7 @@ import { byId, html, quoted, show } from "./dom.js";
 import * as format from "./format.js";
 
 const PREFIX = "#event=";
-const LEADERS = 3;
+const LEADERS = 2;
 
 export const linkTo = (event) => PREFIX + encodeURIComponent(event.id);
 export const pinnedId = () => new URLSearchParams(location.hash.slice(1)).get("event");
@@ -17,11 +17,10 @@ export function badge(event) {
   return html("span", { class: `badge ${word}` }, word);
 }
 
-export function gist(event) {
+export function gist(event, verb = "") {
   const share = `${format.count(event.count)} of ${format.count(event.eligible)}`;
-  const verb = { confirmed: "jumped", provisional: "jumping", retracted: "were jumping" }[event.status];
   const way = event.direction === "mixed" ? "both ways" : event.direction;
-  const words = event.kind === "market_move" ? `Market move ${way}` : `${share} ${verb} ${way}`;
+  const words = event.kind === "market_move" ? `Market move ${way}` : `${share} ${verb}${way}`;
   return [html("span", { class: event.direction }, format.ARROWS[event.direction]), ` ${words}`];
 }
 

@@ -60,8 +60,10 @@ export function percent(logReturn) {
   return `${signed(change(logReturn), Math.abs(change(logReturn)) >= 10 ? 1 : 2)}%`;
 }
 
-export const move = (logReturn) =>
-  html("span", { class: logReturn > 0 ? "up" : logReturn < 0 ? "down" : "" }, percent(logReturn));
+export function move(logReturn) {
+  const text = percent(logReturn);
+  return html("span", { class: { "+": "up", "−": "down" }[text[0]] ?? "" }, text);
+}
 
 export const sigmas = (score) => (known(score) ? `${signed(score, 1)}σ` : NONE);
 
@@ -69,7 +71,7 @@ export function chance(probability) {
   if (!known(probability)) return NONE;
   if (probability > 0.99) return ">99%";
   if (probability > 0 && probability < 0.0001) return "<0.01%";
-  return `${(100 * probability).toFixed(probability >= 0.1 ? 0 : probability >= 0.01 ? 1 : 2)}%`;
+  return `${(100 * probability).toFixed(probability >= 0.0995 ? 0 : probability >= 0.00995 ? 1 : 2)}%`;
 }
 
 export function pValue(log10) {

@@ -17,8 +17,8 @@ const MEASURES = {
   score: {
     heading: "Score",
     size: (at) => Math.abs(heat.score[at] ?? 0),
-    // Squared, so that ordinary noise stays dim.
-    strength: (at) => Math.min(1, (heat.score[at] ?? 0) ** 2 / FULL_SCORE ** 2 + Math.abs(heat.score[at] ?? 0) / 25),
+    // Steeper than linear, so that ordinary noise stays dim.
+    strength: (at) => Math.min(1, Math.abs(heat.score[at] ?? 0) / FULL_SCORE) ** 1.5,
     colour: (at) => (heat.score[at] > 0 ? "up" : "down"),
     text: (at) => format.sigmas(heat.score[at]),
     legend: ["−5σ", "+5σ"],
@@ -104,9 +104,13 @@ function paintTile(at, box, measure, theme, search) {
     pen.strokeStyle = search === "found" || jumped(at) ? theme.ink : theme.line;
     pen.strokeRect(x + 0.5, y + 0.5, width - 1, height - 1);
   }
-  pen.fillStyle = eligible(at) ? theme.ink : theme.muted;
-  if (named) caption(at, box, measure, theme);
-  else if (jumped(at)) triangle(box, heat.log_return[at] > 0);
+  if (named) {
+    pen.fillStyle = eligible(at) ? theme.ink : theme.muted;
+    caption(at, box, measure, theme);
+  } else if (jumped(at)) {
+    pen.fillStyle = measure.strength(at) > 0.5 ? theme.panel : theme.ink;
+    triangle(box, heat.log_return[at] > 0);
+  }
 }
 
 function caption(at, [x, y, width, height], measure, theme) {
@@ -126,11 +130,11 @@ function caption(at, [x, y, width, height], measure, theme) {
 }
 
 function triangle([x, y, width, height], up) {
-  const [tip, base] = up ? [0.15, 0.85] : [0.85, 0.15];
+  const [tip, base] = up ? [0.2, 0.8] : [0.8, 0.2];
   pen.beginPath();
   pen.moveTo(x + 0.5 * width, y + tip * height);
-  pen.lineTo(x + 0.1 * width, y + base * height);
-  pen.lineTo(x + 0.9 * width, y + base * height);
+  pen.lineTo(x + 0.18 * width, y + base * height);
+  pen.lineTo(x + 0.82 * width, y + base * height);
   pen.fill();
 }
 

@@ -3,7 +3,7 @@
 import { showDetail } from "./detail.js";
 import { byId } from "./dom.js";
 import { selectedId, showEvents } from "./events.js";
-import { useZone } from "./format.js";
+import { fromNs, MINUTE, useZone } from "./format.js";
 import { showFreshness, showHealth } from "./health.js";
 import { showHeat } from "./heat.js";
 import { showNow } from "./now.js";
@@ -12,6 +12,7 @@ import { showTimeline } from "./timeline.js";
 const POLL_MS = 1000;
 const PATIENCE_MS = 4000;
 const KEPT_MINUTES = 120;
+const PRICES_AFTER = 30 * MINUTE;
 const VERSION = 1;
 
 const blank = () => ({
@@ -24,6 +25,7 @@ const blank = () => ({
 });
 const desk = { status: null, nowNs: 0, heardAt: null, ...blank() };
 let detailKey = null;
+let pricesEnd = {};
 
 // Null when there is no such thing.
 async function ask(path) {
@@ -52,12 +54,16 @@ function absorb(news, status) {
 async function followDetail() {
   const id = selectedId(desk);
   const word = desk.today.events.find((event) => event.id === id)?.status;
-  const key = JSON.stringify([id, word, desk.status.started_ns, desk.status.ready, desk.heat?.start_ns]);
+  const { started_ns: run, ready } = desk.status;
+  const latest = Math.min(fromNs(desk.heat?.start_ns ?? 0), pricesEnd.id === id ? pricesEnd.at : Infinity);
+  const key = JSON.stringify([id, word, run, ready, latest]);
   if (key === detailKey) return;
   detailKey = key;
   try {
     const detail = id && (await ask(`api/events/${encodeURIComponent(id)}`));
-    if (key === detailKey) showDetail(id, detail);
+    if (key !== detailKey) return;
+    if (detail) pricesEnd = { id, at: Date.parse(detail.event.start) + PRICES_AFTER };
+    showDetail(id, detail);
   } catch {
     if (key !== detailKey) return;
     detailKey = null;

@@ -25,7 +25,7 @@ function showLive(status, latest) {
   byId("live-fill").style.width = `${watching ? 100 * Math.min(1, (CRITICAL_MARK * count) / critical) : 0}%`;
   byId("live").classList.toggle("hot", watching && count >= critical);
   let note = `${format.count(critical - count)} short of critical`;
-  if (!watching) note = status.market_open ? "Not counting yet" : "The market is closed";
+  if (!watching) note = status.market_open ? "No live count" : "The market is closed";
   else if (latest?.status === "provisional") note = `Early warning at ${format.second(latest.warned_at)}`;
   else if (count >= critical) note = "Critical, if it holds to the close";
   show("live-note", note);

@@ -26,7 +26,8 @@ export function priceChart(event, prices, width) {
   const y = scale(low, high, bottom - 6, TOP + 4);
   const { values, decimals } = ticks(low, high, 5);
   const every = (x(first + 10 * format.MINUTE) - LEFT > 50 ? 10 : 20) * format.MINUTE;
-  const marked = [-3, -2, -1, 0, 1, 2, 3].map((at) => start + at * every).filter((time) => time >= first && time <= last);
+  const marked = [];
+  for (let time = Math.ceil(first / every) * every; time <= last; time += every) marked.push(time);
   const chart = svg(
     "svg",
     { id: "prices", width, height: HEIGHT, role: "img", "aria-label": "Changes in price around the event" },

@@ -92,11 +92,12 @@ function counts(minutes, { x, step, right, top, bottom }) {
 }
 
 function market(minutes, { x, right, top, bottom }) {
+  const since = minutes.length ? `, since ${format.minute(format.fromNs(minutes[0].start_ns))}` : "";
   let sum = 0;
   const path = minutes.map((each) => (sum += each.market_return ?? 0));
   const y = scale(Math.min(-0.0005, ...path), Math.max(0.0005, ...path), bottom, top);
   return [
-    label(LEFT, top - 5, "Market, equal-weight", "start", "title"),
+    label(LEFT, top - 5, `Market, equal-weight${since}`, "start", "title"),
     rule(LEFT, y(0), right, y(0), "base"),
     line(path.map((value, at) => [x(at), y(value)]), { class: "market-line" }),
     path.length && label(right + 6, y(sum) + 4, format.percent(sum), "start", "value"),

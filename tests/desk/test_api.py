@@ -1,0 +1,193 @@
+"""The JSON behind the page, over a real data directory."""
+
+import json
+import os
+from datetime import date
+from urllib.parse import quote
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from monitor.detect.minute import CELL, QUIET
+from monitor.messages import Episode, Event
+from monitor.settings import Settings
+from monitor.status import ClosedMinute
+from monitor.store.directory import DataDirectory
+from monitor.store.minutes import MinuteLog
+from monitor.times import MINUTE_NS, to_datetime
+from monitor.web.desk import Desk
+from tests.operations.scene import Scene
+
+MIDNIGHT_NS = 1_710_979_200 * 10**9  # 2024-03-21, in UTC
+
+
+def at(minute):
+    return MIDNIGHT_NS + minute * MINUTE_NS
+
+
+def closed(minute, width=6):
+    """Symbol i costs 1000 i + the minute, and moves by a ten-thousandth."""
+    cells = np.zeros(width, CELL)
+    cells["price"] = 1000 * np.arange(width) + minute
+    cells["log_return"], cells["span"], cells["state"] = 1e-4, 1, QUIET
+    return ClosedMinute(at(minute), cells, 0, width, 3, 0.0, 0.01, 1e-4)
+
+
+def event(minute, **changes):
+    made = Event(
+        id=f"a/b ?{minute}",
+        kind="cojump",
+        status="confirmed",
+        severity="info",
+        start=to_datetime(at(minute)),
+        end=to_datetime(at(minute + 1)),
+        direction="up",
+        count=2,
+        up=2,
+        down=0,
+        eligible=6,
+        critical_count=2,
+        log10_p=-9.0,
+        symbols=["B", "G"],
+        returns=[0.02, 0.01],
+        scores=[9.0, 5.0],
+    )
+    return replace(made, **changes)
+
+
+class Stand:
+    def __init__(self, folder):
+        self.scene, self.directory = Scene(), DataDirectory(folder)
+        self.scene.names, self.scene.minutes = list("ABCDEF"), [closed(0)]
+        self.scene.changes = {"day_open_ns": MIDNIGHT_NS}
+        self.directory.prepare(Settings())
+        self.desk = Desk(Settings(sectors={"B": "Banks"}), self.scene, folder)
+        self.cursor = ""
+
+    def get(self, path, **query):
+        status, _, body = self.desk.respond(path, {name: [text] for name, text in query.items()})
+        assert status == 200
+        return json.loads(body)
+
+    def news(self):
+        news = self.get("/api/desk", cursor=self.cursor)
+        self.cursor = news.pop("cursor")
+        assert news.pop("version") == 1
+        del news["now_ns"]
+        return news
+
+    def prices(self, event):
+        return self.get(f"/api/events/{quote(event.id, safe='')}")["prices"]
+
+    def store(self, *messages):
+        for message in messages:
+            self.directory.event_log.add(message)
+        self.directory.event_log.flush()
+
+
+@pytest.fixture
+def stand(tmp_path):
+    return Stand(tmp_path)
+
+
+def test_a_poll_carries_only_what_changed(stand):
+    first = stand.news()
+    assert first["reset"]
+    assert first["symbols"] == {"names": list("ABCDEF"), "sectors": [None, "Banks", *[None] * 4]}
+    assert stand.news() == {"reset": False}
+
+    stand.scene.names.append("G")
+    stand.scene.minutes.append(closed(1, width=7))
+    stand.scene.minutes[-1].cells["score"] = [np.nan, np.inf, -4.256, 0, 0, 0, 0]
+    news = stand.news()
+    assert news.keys() == {"reset", "symbols", "minutes", "heat"}
+    assert news["symbols"]["names"] == ["G"]
+    assert [minute["start_ns"] for minute in news["minutes"]] == [at(1)]
+    assert news["heat"]["score"][:3] == [None, None, -4.26]
+
+    stand.scene.intensities = lambda: np.array([0.125])
+    assert stand.news()["heat"]["intensity"] == [0.125]
+    assert stand.news() == {"reset": False}
+
+
+@pytest.mark.parametrize("cursor", ["", "x", "1_2", "1_0_0_0_0", "9" * 5000, "\0", "{}_-3_0_0_0"])
+def test_a_strange_cursor_gets_everything(stand, cursor):
+    everything = stand.news()
+    stand.cursor = cursor.format(stand.cursor.split("_")[0])
+    assert stand.news() == everything
+
+
+def test_today_holds_the_latest_word_on_each_event_of_the_session(stand):
+    yesterday = event(-5, episode="first")
+    episode = Episode(
+        id="first",
+        phase="opened",
+        severity="info",
+        start=yesterday.start,
+        end=yesterday.end,
+        events=1,
+        peak=yesterday,
+    )
+
+    def today():
+        told = stand.news()["today"]
+        return [each["status"] for each in told["events"]], [e["ended"] for e in told["episodes"]]
+
+    stand.store(yesterday, episode, event(3, status="provisional"))
+    assert today() == (["provisional"], [])
+    stand.store(event(3, episode="first"), event(9, status="provisional"))
+    assert today() == (["confirmed", "provisional"], [False])
+    stand.store(event(9, status="retracted"), replace(episode, phase="ended"))
+    assert today() == (["confirmed", "retracted"], [True])
+    stand.scene.changes = {"day_open_ns": at(1440)}
+    assert today() == ([], [])
+
+
+def test_a_resting_event_log_is_not_read_and_a_damaged_one_spares_the_rest(stand):
+    path = stand.directory.path / "events.sqlite"
+    stand.store(event(3))
+    os.utime(path, (0, 0))
+    stand.news()
+    path.write_bytes(b"x" * path.stat().st_size)
+    os.utime(path, (0, 0))
+    assert stand.news() == {"reset": False}
+
+    path.touch()
+    stand.scene.minutes.append(closed(1))
+    news = stand.news()
+    assert "is damaged" in news["today"]["error"]
+    assert len(news["today"]["events"]) == len(news["minutes"]) == 1
+
+
+def test_prices_join_two_logged_days_to_the_minutes_in_memory(stand):
+    log = MinuteLog(stand.directory.minutes)
+    for minute in range(-90, 12):
+        day = date(2024, 3, 20 if minute < 0 else 21)
+        log.add(day, at(minute), 0, closed(minute).cells)
+    log.flush(stand.scene.names)
+    log.close()
+    stand.scene.names.append("G")  # it trades from minute 12
+    stand.store(shock := event(10))
+
+    stand.scene.minutes = []  # as after a restart
+    assert stand.prices(shock)["start_ns"] == [at(minute) for minute in range(-20, 12)]
+    for end in (20, 60):
+        stand.scene.minutes = [closed(11), *(closed(minute, 7) for minute in range(12, end))]
+        prices, minutes = stand.prices(shock), range(-20, min(end, 41))
+        assert prices["start_ns"] == [at(minute) for minute in minutes]
+        assert prices["market_return"] == pytest.approx([1e-4] * len(minutes))
+        assert prices["symbols"] == [
+            {"symbol": "B", "price": [1000 + minute for minute in minutes]},
+            {"symbol": "G", "price": [6000 + each if each >= 12 else None for each in minutes]},
+        ]
+
+
+def test_only_the_pages_own_files_are_served_and_under_a_strict_policy(stand):
+    _, headers, _ = stand.desk.respond("/", {})
+    assert "default-src 'none'" in headers["Content-Security-Policy"]
+    assert "unsafe" not in headers["Content-Security-Policy"]
+    for path in ("/page/../desk.py", "/page/", "/api/events"):
+        assert stand.desk.respond(path, {}) is None
+    for event_id in ("", "nothing", "%ff%00", "' OR 1 --"):
+        assert stand.desk.respond(f"/api/events/{event_id}", {})[0] == 404
