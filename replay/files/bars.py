@@ -36,14 +36,14 @@ class Spacing:
         self._step_ns = self._distinct = 0
 
     def add(self, ts_ns: Ints) -> None:
-        if self._distinct > 1 and self._step_ns <= MINUTE_NS:
+        if 0 < self._step_ns <= MINUTE_NS:
             return
-        distinct = np.unique(ts_ns[ts_ns >= EARLIEST_NS])
-        if len(distinct):
-            self._first = int(distinct[0]) if self._first is None else self._first
-            self._step_ns = math.gcd(self._step_ns, int(np.gcd.reduce(distinct - self._first)))
-            self._distinct += len(distinct)
-            self._distinct = self._distinct if self._step_ns else 1
+        ts_ns = ts_ns[ts_ns >= EARLIEST_NS]
+        if len(ts_ns):
+            self._first = int(ts_ns[0]) if self._first is None else self._first
+            self._step_ns = math.gcd(self._step_ns, int(np.gcd.reduce(ts_ns - self._first)))
+            if self._step_ns > MINUTE_NS:
+                self._distinct += len(np.unique(ts_ns))
 
     def refuse_coarse(self, enough: int) -> None:
         """A few one-minute bars may lie so by chance: it takes `enough` distinct stamps."""

@@ -7,7 +7,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from replay.files.names import CLOSES, NAMES, QUOTES, RANGES, is_bar_field, is_known, key, named
+from replay.files.names import (
+    CLOSES,
+    NAMES,
+    QUOTES,
+    RANGES,
+    SYMBOL_LIKE,
+    is_bar_field,
+    is_known,
+    key,
+    named,
+)
 from replay.files.notes import AmbiguousError, Notes, NoTradesError, first_few, quoted
 from replay.files.numbers import NumberReader, is_numeric
 from replay.files.tables import Table
@@ -55,6 +65,7 @@ def find_columns(
     def pick(role: str) -> str | None:
         found = named(free, NAMES[role])
         if role == "symbol":  # a wide table may have a column of prices for the ticker SYM
+            found = found or [column for column in free if SYMBOL_LIKE.fullmatch(key(column))]
             found = [column for column in found if not _has_fractions(sample[column])]
         filled = [column for column in found if sample[column].count()]
         column = chosen.get(role) or next(iter(filled or found), None)

@@ -47,6 +47,10 @@ def iso_ns(text: pl.Series) -> tuple[pl.Series, bool] | None:
 
 def split_stamps(text: pl.Series) -> pl.DataFrame:
     """The `date` and `zone` as written, and the `clock` in ns since midnight or null."""
+    distinct = text.drop_nulls().unique()
+    if 0 < 4 * len(distinct) < len(text):  # as with bars of many symbols
+        at = text.cast(pl.Enum(distinct)).to_physical()
+        return split_stamps(distinct).select(pl.all().gather(at))
     if not text.str.contains(r"\d:\d\d").all() or text.str.contains(r" \d{4}$").any():
         for pattern, replacement in _RESPELLINGS:
             text = text.str.replace(pattern, replacement)

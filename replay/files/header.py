@@ -30,9 +30,8 @@ def split_line(line: str, separator: str) -> _Row:
 
 
 def find_header(lines: list[str]) -> Header:
-    tables = {mark: [split_line(line, mark) for line in lines] for mark in SEPARATORS}
-    separator = _separator(tables)
-    rows = tables[separator]
+    separator = _separator(lines)
+    rows = [split_line(line, separator) for line in lines]
     widths = Counter(len(row) for row in rows if _is_data(row))
     width = widths.most_common(1)[0][0] if widths else 0
     if stacked := _stacked_header(rows):
@@ -48,12 +47,15 @@ def find_header(lines: list[str]) -> Header:
     return Header(separator, _unique(above if is_header else [""] * width), first)
 
 
-def _separator(tables: dict[str, list[_Row]]) -> str:
-    marks = [mark for mark in SEPARATORS if mark != " "]
-    known = {mark: max(map(_known, tables[mark])) for mark in marks}
+def _separator(lines: list[str]) -> str:
+    def rows(mark: str, among: list[str]) -> list[_Row]:
+        return [split_line(line, mark) for line in among if mark in line]
+
+    timeless = [line for line in lines if not _TIME.search(line)]
+    known = {mark: max(map(_known, rows(mark, timeless)), default=0) for mark in "\t;|,"}
     if max(known.values()) >= 2:
-        return max(marks, key=known.__getitem__)
-    split = {mark: sum(map(_is_data, rows)) for mark, rows in tables.items()}
+        return max(known, key=known.__getitem__)
+    split = {mark: sum(map(_is_data, rows(mark, lines))) for mark in SEPARATORS}
     return next(mark for mark in SEPARATORS if split[mark] >= 0.6 * max(split.values()))
 
 

@@ -45,13 +45,16 @@ NAMES = {
         *CLOSES,
     ),
     "size": _listed(
-        "size tradesize lastsize quantity qty lastqty tradevolume volume vol shares amount sz v q "
-        "volumen menge stuck quantita quantite cantidad объем 成交量 数量 出来高 거래량"
+        "size tradesize lastsize quantity qty lastqty tradevolume volume tickvol vol shares amount "
+        "sz v q volumen menge stuck quantita quantite cantidad объем 成交量 数量 出来高 거래량"
     ),
     "sequence": _listed("seq seqno seqnum sequence sequencenumber tradeid aggtradeid id"),
 }
 RANGES = _listed("open high low openprice highprice lowprice o h l 开盘 最高 最低")
 QUOTES = re.compile(r"(best)?(bid|ask|offer|ofr)s?(price|px|close)?\d*")
+SYMBOL_LIKE = re.compile(
+    r"\w*(symbol|ticker)(name|code|id)?|(security|stock|instrument|scrip|issue)(name|code|id)"
+)
 _KNOWN = frozenset(RANGES).union(*NAMES.values())
 _DECORATIONS = frozenset(_listed("utc gmt et est s sec ms us μs ns millis nanos usd eur"))
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
+import polars as pl
+
 from monitor.errors import CojumpError
 
 _EXAMPLES = 3
@@ -60,6 +62,12 @@ def about(name: str) -> Iterator[None]:
     except CojumpError as error:
         error.args = (f"{name}: {error}",)
         raise
+    except (pl.exceptions.InvalidOperationError, pl.exceptions.ComputeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise CojumpError(
+            f"{name}: a column's type does not suit its name ({cause}); "
+            "name the right one with --column ROLE=NAME"
+        ) from None
 
 
 def first_few(names: Iterable[str], limit: int = 6) -> str:

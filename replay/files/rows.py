@@ -76,7 +76,7 @@ class RowReader:
                 f"{self._unreadable + self._kept:,}), starting with {self._example}"
             )
 
-    def _convert(self, chunk: pl.DataFrame, origin: int) -> Rows:
+    def _convert(self, chunk: pl.DataFrame, file: int) -> Rows:
         layout, columns = self._layout, self._layout.columns
         sieve = _Sieve(chunk, layout.name, self._notes)
         for rule in layout.rules:
@@ -94,15 +94,15 @@ class RowReader:
         cells = self._wide_cells if columns.wide_symbols else self._long_cells
         at, symbol, price, size = cells(chunk, sieve)
         ts_ns = stamps.fill_null(0).to_numpy()[at]
-        lines = chunk[LINE].to_numpy()[at].astype(np.int64)
-        rank = self._ranks(chunk, at, ts_ns, lines, origin)
-        if layout.edge:
-            ts_ns = (
-                last_instants(ts_ns, layout.edge) if layout.bars else ts_ns - (layout.edge == "end")
-            )
+        origin = np.add(chunk[LINE].to_numpy()[at], file, dtype=np.int64)
+        rank = self._ranks(chunk, at, ts_ns, origin, file)
+        if layout.bars and layout.edge:
+            ts_ns = last_instants(ts_ns, layout.edge)
+        elif layout.edge == "end":  # of a bar shorter than a minute
+            ts_ns = ts_ns - 1
         if layout.scale > 1:
             price = price / layout.scale
-        return Rows(Trades(ts_ns, symbol, price, size), lines + origin, rank)
+        return Rows(Trades(ts_ns, symbol, price, size), origin, rank)
 
     def _drop_unreadable(
         self, sieve: _Sieve, reason: str, rows: pl.Series, values: pl.Series, chunk: pl.DataFrame
@@ -161,7 +161,7 @@ class RowReader:
         return at, codes[column], price[at, column], size
 
     def _ranks(
-        self, chunk: pl.DataFrame, at: Ints | slice, ts_ns: Ints, lines: Ints, origin: int
+        self, chunk: pl.DataFrame, at: Ints | slice, ts_ns: Ints, origin: Ints, file: int
     ) -> Ints:
         """The file's order or its reverse. A file out of time order may number its trades."""
         column = self._layout.columns.sequence
@@ -178,8 +178,8 @@ class RowReader:
                 return sequence
         if self._stamps.newest_first:
             self._notes.assume("rows come newest first, also where their stamps are equal")
-            return origin + (1 << LINE_BITS) - lines
-        return origin + lines
+            return file + (1 << LINE_BITS) - (origin - file)
+        return origin
 
 
 def _stacked(chunk: pl.DataFrame, columns: list[str]) -> pl.Series:

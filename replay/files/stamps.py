@@ -11,7 +11,7 @@ from replay.files.dates import is_open, iso_ns, offset_ns, parse_date, split_sta
 from replay.files.notes import AmbiguousError, Notes
 from replay.files.options import DateOrder, RepeatedHour, is_zone
 from replay.files.timing import Form, Timing
-from replay.files.zones import Localizer
+from replay.files.zones import Localizer, check_abbreviation
 
 _DAY_LIMIT = 2**63 // DAY_NS - 3  # later years are held here, for the engine to reject
 _UNIT_NS = {"ns": 1, "us": 1000, "ms": 1_000_000}
@@ -117,6 +117,7 @@ class StampReader:
         elif not written or (written.isalpha() and written.isupper() and len(written) <= 4):
             zone = self._zone()
             if written:
+                check_abbreviation(written, zone)
                 self._notes.assume(f"{written} stands for {zone}")
         else:
             return wall.clear(len(wall))

@@ -99,15 +99,11 @@ def find_timing(
             Timing(times[0], Form.NUMBER) if each.form != Form.TYPED else each for each in timed
         ]
     if "time" not in chosen and not any(_is_whole(each) for each in timed):
-        # Under other names only an unmistakable form counts, or an epoch that comes first.
+        # Under other names the values decide. An order number can look like an epoch.
         others = _classified(sample, [c for c in sample.columns if c not in times + dates])
         if not timed and not any(map(_is_whole, dated)):
-            timed = [
-                each
-                for each in others
-                if each.form in (Form.TYPED, Form.TEXT, Form.CLOCK)
-                or (each.form == Form.EPOCH and (each.column.isdecimal() or each is others[0]))
-            ]
+            timed = [each for each in others if each.form in (Form.TYPED, Form.TEXT, Form.CLOCK)]
+            timed = timed or [each for each in others if each.form == Form.EPOCH]
         if not dated and not path_date:
             dated = [each for each in others if each.form == Form.DATE]
 

@@ -1,11 +1,14 @@
 """Wall-clock stamps as instants."""
 
 import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from monitor.arrays import Bools, Ints
+from monitor.errors import CojumpError
 from monitor.times import MINUTE_NS, to_datetime
 from replay.files.notes import AmbiguousError, Notes
 from replay.files.options import RepeatedHour, is_zone
@@ -18,6 +21,16 @@ def zone_in_name(column: str) -> str | None:
     if re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z+-])|\[G\]", column):
         return "UTC"
     return "America/New_York" if re.search(r"(?i)[ (_]et\)?$", column) else None
+
+
+def check_abbreviation(written: str, zone: str) -> None:
+    """CST, IST and the like mean several zones; they must at least fit the one assumed."""
+    names = {str(datetime(2020, month, 1, tzinfo=ZoneInfo(zone)).tzname()) for month in (1, 7)}
+    if written not in names and all(name.isalpha() for name in names):
+        raise CojumpError(
+            f"the stamps are marked {written}, which {zone} does not use; "
+            "name their zone with --timezone, such as America/Chicago"
+        )
 
 
 class Localizer:

@@ -140,3 +140,8 @@ def test_filler_bars_are_found_across_frames():
     reader, options = FrameReader(), ReadOptions(bars="end")
     frames = bars.with_columns(volume=0).iter_slices(1)
     assert [reader.trades(frame, options).trades.rows for frame in frames] == [1, 0]
+
+
+def test_a_column_of_an_unusable_type_is_refused_in_one_line(trades):
+    with pytest.raises(CojumpError, match="type does not suit its name"):
+        frame_trades(trades.with_columns(symbol=pl.duration(days=1)), ReadOptions())

@@ -235,3 +235,8 @@ def test_the_one_column_of_prices_is_the_price_whatever_its_name(read, write):
 def test_remarks_beside_a_wide_table_are_ignored(read, write):
     result = read(write(f"ts,A,B,C,Remarks\n{AT}1Z,1.5,2.5,3.5,open\n"))
     assert values(result) == [("A", 1.5), ("B", 2.5), ("C", 3.5)]
+
+
+def test_names_made_of_several_words(read, write):
+    path = write("SecurityCode,Trade Price (EUR),when\n000001,1.5,1710410401000\n")
+    assert read(path).rows == [("2024-03-14 10:00:01", "000001", 1.5)]

@@ -191,3 +191,11 @@ def test_a_time_of_day_needs_a_date(read, write, clock):
     content = f"time,symbol,price\n{clock},A,1\n{clock[:-1]}5,A,1\n"
     with pytest.raises(CojumpError, match="no date"):
         read(write(content), **ROME)
+
+
+def test_an_abbreviation_with_several_meanings_must_fit_the_zone(read, write):
+    path = write("time,symbol,price\n2024-01-15 10:00:01 CST,A,1\n")
+    assert read(path, timezone="Asia/Shanghai").rows[0][0] == "2024-01-15 02:00:01"
+    assert read(path, timezone="America/Chicago").rows[0][0] == "2024-01-15 16:00:01"
+    with pytest.raises(CojumpError, match=r"marked CST.*--timezone"):
+        read(path, exchange_timezone="America/New_York")
