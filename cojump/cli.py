@@ -8,6 +8,7 @@ import typer
 
 from cojump.commands.alert_test import alert_test
 from cojump.commands.backtest import backtest
+from cojump.commands.demo import demo
 from cojump.commands.events import events
 from cojump.commands.export import export
 from cojump.commands.inspect import inspect
@@ -23,7 +24,7 @@ from cojump.commands.validate import validate
 from monitor.errors import CojumpError
 
 _PANELS = {
-    "Live": (run, status, alert_test, keys),
+    "Live": (demo, run, status, alert_test, keys),
     "History": (backtest, replay, inspect, simulate),
     "Results": (events, export, model, refit, validate, report),
 }
@@ -31,7 +32,7 @@ _PANELS = {
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+        app.command(rich_help_panel=panel)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -182,7 +182,8 @@ class Recorder:
                 self.fitter.start(session.day)
 
     def model_from(self, start_ns: int) -> Model | None:
-        swap, model = self.swaps.pop(start_ns, None) or self._new_swap(start_ns)
+        journalled = self.swaps.pop(start_ns, None)
+        swap, model = journalled or self._new_swap(start_ns)
         if swap:
             self.journal.write(swap)
             self.latest_swap = swap

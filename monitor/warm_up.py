@@ -1,10 +1,14 @@
 """Compiles every kernel of the engine, by running one over a small made-up market."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from monitor.calendar import Minute, Session
+from monitor.detect.minute import JUMPED, QUIET
 from monitor.engine import Engine
 from monitor.messages import Episode, Event
+from monitor.model.parameters import FitError
 from monitor.settings import CalendarSettings, JumpSettings, Settings
 from monitor.status import ClosedMinute
 from monitor.times import EARLIEST_NS, MINUTE_NS
@@ -37,3 +41,13 @@ def warm_up(calendar: CalendarSettings) -> None:
     ts_ns = opens + row * (MINUTE_NS // _TRADES_A_MINUTE)
     engine.feed(Trades(ts_ns, (row % _SYMBOLS).astype(np.int32), price, price))
     engine.finish()
+
+
+def warm_up_fit() -> None:
+    """Fill the cache from which refit processes load their kernels."""
+    from monitor.model.factor import fit_factor_model
+
+    states = np.full((2000, _SYMBOLS), QUIET, np.uint8)
+    states[::100] = states.reshape(-1)[::211] = JUMPED
+    with suppress(FitError):
+        fit_factor_model(states, [str(number) for number in range(_SYMBOLS)], log10_level=-6.0)

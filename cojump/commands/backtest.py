@@ -8,6 +8,8 @@ from typer import Argument
 
 from cojump.commands.common import DEFAULT_DATA, CalendarName, Config, Data, settings_for
 from cojump.commands.reading import with_read_options
+from cojump.commands.studying import Scheduler, Workers
+from monitor.errors import CojumpError
 from replay.files.options import ReadOptions
 
 
@@ -20,6 +22,8 @@ def backtest(
     calendar: CalendarName = None,
     data: Data = DEFAULT_DATA,
     config: Config = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     *,
     read_options: ReadOptions,
 ) -> None:
@@ -29,9 +33,14 @@ def backtest(
     from monitor.calendar import Calendar
     from monitor.store.directory import DataDirectory
     from replay import backtest as runs
-    from replay.sources import files_behind, journal_source, open_source
+    from replay.backfill.driver import Backfill, clear_scratch
+    from replay.cluster import task_map
+    from replay.sources import JournalSource, files_behind, journal_source, open_source
 
     directory, journal = DataDirectory(data), journal_source(files)
+    on_cluster = scheduler is not None or workers is not None
+    if journal and on_cluster:
+        raise CojumpError("one process reads a journal; leave out --scheduler and --workers")
     origin = journal.directory if journal and journal.directory.exists() else None
     flags = {"calendar.name": calendar, "clock.source": "feed"}
     settings = settings_for(origin.path if origin else data, config, flags)
@@ -42,14 +51,21 @@ def backtest(
     def set_aside() -> dict[str, int]:
         return {reason: rows.count for reason, rows in source.set_aside.items()}
 
-    with progress_bar("Backtest", lambda: source.progress) as tick:
+    backfill, scratch = None, directory.path / "scratch"
+    with (
+        task_map(scheduler, workers) as run,
+        progress_bar("Backtest", lambda: (backfill or source).progress) as tick,
+    ):
         as_it_ran = (
             origin and not config and settings.calendar.name == origin.settings().calendar.name
         )
         if journal and as_it_ran:
             result = runs.reproduce(journal, directory, tick)
         else:
+            if on_cluster and not isinstance(source, JournalSource):
+                backfill = Backfill(source, run, scratch)
             name = runs.fingerprint(files_behind(files), options, settings)
-            drive = runs.in_process(source.batches())
+            drive = backfill.drive if backfill else runs.in_process(source.batches())
             result = runs.backtest(directory, settings, name, drive, set_aside, tick)
+            clear_scratch(scratch)  # of a run that was killed
     print_summary(directory, result, source.assumptions, source.set_aside)

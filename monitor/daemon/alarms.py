@@ -3,21 +3,36 @@
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
+import msgspec
 from msgspec.structs import replace
 
 from monitor.messages import Alarm, Severity
+from monitor.store.files import read_document, write_document
+from monitor.store.frames import DamageError, Format
 
 log = logging.getLogger(__name__)
 
+ALARMS = Format("alarms", 1)
+
 
 class Alarms:
-    """Any thread may use it."""
+    """Any thread may use it. Active alarms outlast a restart, so that their end is told too."""
 
-    def __init__(self, monitor: str, send: Callable[[Alarm], None]) -> None:
-        self._monitor, self._send = monitor, send
-        self._active: dict[tuple[str, str], Alarm] = {}
+    def __init__(self, monitor: str, path: Path, send: Callable[[Alarm], None]) -> None:
+        self._monitor, self._path, self._send = monitor, path, send
+        try:
+            stored = msgspec.convert(
+                (read_document(path, ALARMS) or {}).get("active", []), list[Alarm]
+            )
+        except (DamageError, msgspec.ValidationError):  # whatever still holds is raised again
+            stored = []
+        self._active = {(alarm.name, alarm.subject): alarm for alarm in stored}
+        for alarm in stored:
+            log.warning("from before the restart: %s", alarm.text, extra={"alarm": alarm.name})
         self._raised = 0
         self._lock = threading.RLock()
 
@@ -47,3 +62,12 @@ class Alarms:
                 level = logging.ERROR if severity == "critical" else logging.WARNING
                 log.log(level, "%s", text, extra={"alarm": name})
                 self._send(alarm)
+            else:
+                return
+            with suppress(OSError):
+                write_document(self._path, ALARMS, {"active": self.active()})
+
+    def clear(self, name: str, keep: Callable[[Alarm], bool] = lambda alarm: False) -> None:
+        for alarm in self.active():
+            if alarm.name == name and not keep(alarm):
+                self.set(name, None, alarm.severity, alarm.subject)

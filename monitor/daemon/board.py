@@ -69,7 +69,8 @@ class Board:
 
     def status(self) -> Status:
         settings, engine, counts = self._settings, self._engine, self._counts
-        now = time.time_ns() if settings.clock.source == "wall" else engine and engine.bars.clock_ns
+        fed = engine.bars.clock_ns if engine else None
+        now = time.time_ns() if settings.clock.source == "wall" else fed
         tally = engine.tally() if engine else self._tally_before
         trades = {name: count - self._tally_before[name] for name, count in tally.items()}
         outliers = trades.pop("outlier")

@@ -90,9 +90,9 @@ class Keeper:
                 raise OSError(errno.EIO, "the outbox cannot be written")
             self._closed_bytes = self._write() - self._recorder.journal.size
             self._board.checkpoint_ns = time.time_ns()
-            if self._failed and not self._recorder.journal.error:
+            if not self._recorder.journal.error:
                 self._failed = False
-                self._alarms.set("disk_full", None, "critical")
+                self._alarms.clear("disk_full")
         except OSError as error:
             self._fail(error)
         finally:

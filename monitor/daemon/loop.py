@@ -37,7 +37,6 @@ log = logging.getLogger(__name__)
 RUNNING = Format("running", 1)
 _TURN_SECONDS = 0.5
 _LOOK_NS = SECOND_NS // 2
-_DAMAGE_SHOWN_NS = 15 * MINUTE_NS
 # Python's 5 ms would be paid at each kernel call, whenever another thread is busy.
 _SWITCH_SECONDS = 0.0002
 
@@ -72,9 +71,8 @@ class Daemon(Observer):
             subscriber = self._open_edges(stack)
             directory.prepare(directory.settings() if directory.exists() else settings)
             self._fitter = ProcessFitter(directory, self._refit_ended, self._beat)
-            recorder = stack.enter_context(
-                closing(Recorder(directory, settings, self, self._fitter))
-            )
+            self._recorder = recorder = Recorder(directory, settings, self, self._fitter)
+            stack.callback(recorder.close)
             self._web.start()
             self._delivery.start()
             self._write_addresses(stack)
@@ -92,12 +90,17 @@ class Daemon(Observer):
         log.info("stopped")
 
     def announce(self, message: Event | Episode) -> None:
-        # In recovery the outbox knows what was delivered; the socket and the screen do not.
-        if self._ready or not self._directory.event_log.has(message.key):
+        if self._ready:
             self._send(message)
-        else:
+            self._board.note_message(message)
+            return
+        # In recovery. The outbox knows what it has sent; the socket and the screen do not.
+        if not self._directory.event_log.has(message.key):
+            self._announcer.send(message)
+            self._show(message)
+        as_journalled = self._recorder.engine.settings
+        if as_journalled.clock.source == "wall" or as_journalled.alerts.page_on_replay:
             self._delivery.submit(message)
-        self._board.note_message(message)
 
     def minute_closed(self, minute: Minute, closed: ClosedMinute) -> None:
         if self._ready and not self._minute_closed:
@@ -112,7 +115,7 @@ class Daemon(Observer):
         self._delivery = stack.enter_context(closing(Delivery(settings, path, zone)))
         subscriber = stack.enter_context(closing(Subscriber(settings.feed, settings.clock.source)))
         self._subscriber = subscriber
-        self._alarms = Alarms(settings.name, self._send)
+        self._alarms = Alarms(settings.name, path / "alarms.json", self._send)
         self._board = Board(settings, subscriber, self._alarms)
         self._web = stack.enter_context(
             closing(WebServer(settings, self._board, path, self._delivery))
@@ -173,7 +176,6 @@ class Daemon(Observer):
                 watchman.look(now)
                 board.model.refitting = self._fitter.busy
                 recorder.set_aside = set_aside + Counter(subscriber.rejected)
-                self._retire_damage_alarms(now)
             keeper.turn()
 
     def _turn(self, recorder: Recorder, subscriber: Subscriber) -> None:
@@ -209,9 +211,3 @@ class Daemon(Observer):
             log.info("fitted model %s in %.1f s", outcome.model.id, outcome.seconds)
         text = f"the refit through {outcome.day} failed; the last good model stays: {outcome.error}"
         self._alarms.set("refit_failed", text if outcome.error else None, "warning")
-
-    def _retire_damage_alarms(self, now: int) -> None:
-        if now - self._board.started_ns > _DAMAGE_SHOWN_NS:
-            for alarm in self._alarms.active():
-                if alarm.name == "journal_damaged":
-                    self._alarms.set(alarm.name, None, alarm.severity, alarm.subject)

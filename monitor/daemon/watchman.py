@@ -17,7 +17,17 @@ log = logging.getLogger(__name__)
 OUTAGE_NS = 2 * MINUTE_NS
 _CALENDAR_NOTICE = timedelta(days=30)
 _REVIEW_NS = MINUTE_NS
-_UNUSABLE = ("bad_price", "bad_timestamp", "ahead", "late", "future", "bad_symbol", "outside_hours")
+_DAMAGE_SHOWN_NS = 15 * MINUTE_NS
+_UNUSABLE = (
+    "bad_price",
+    "bad_timestamp",
+    "ahead",
+    "late",
+    "future",
+    "bad_time",
+    "bad_symbol",
+    "outside_hours",
+)
 _DEAF_TRADES = 10
 
 
@@ -30,6 +40,7 @@ class Watchman:
         self._reviewed_ns = wall_ns
         self._counts = self._all_counts()
         self._out: set[str] = set()  # feeds in an outage
+        alarms.clear("feed_dead", keep=lambda alarm: alarm.subject in self._settings.feed.endpoints)
 
     def look(self, wall_ns: int) -> None:
         engine, live = self._recorder.engine, self._settings.clock.source == "wall"
@@ -44,6 +55,8 @@ class Watchman:
         if wall_ns - self._reviewed_ns >= _REVIEW_NS:
             self._reviewed_ns = wall_ns
             self._review_trades(trading=open_for >= _REVIEW_NS)
+            shown_since = to_datetime(wall_ns - _DAMAGE_SHOWN_NS)
+            self._alarms.clear("journal_damaged", keep=lambda alarm: alarm.start > shown_since)
 
     def _check_feed(self, feed: FeedStatus, open_for: int, alone: bool) -> None:
         patience = self._settings.feed.dead_after_seconds
@@ -83,6 +96,8 @@ class Watchman:
                 "calendar.holidays.",
                 "warning",
             )
+        else:
+            self._alarms.clear("calendar_ending")
 
     def _review_trades(self, trading: bool) -> None:
         """A feed that speaks, but of which nothing can be used, is as bad as a dead one."""
@@ -94,7 +109,7 @@ class Watchman:
         if unusable:
             log.warning("trades set aside in the last minute", extra=unusable)
         if new["accepted"]:
-            self._alarms.set("feed_unusable", None, "critical")
+            self._alarms.clear("feed_unusable")
         elif sum(unusable.values()) >= _DEAF_TRADES:
             cause = max(unusable, key=unusable.__getitem__)
             hint = "; recorded or delayed data needs --clock feed" if cause == "late" else ""

@@ -19,7 +19,7 @@ _LOWEST_PRICE, _HIGHEST_PRICE = 1e-100, 1e100
 
 def valid_ticks(trades: Trades, tally: Ints) -> Records:
     """The trades whose stamp and price could be real."""
-    columns = [np.ascontiguousarray(column).view() for column in trades[:3]]
+    columns: list[Records] = [np.ascontiguousarray(column).view() for column in trades[:3]]
     for column in columns:
         column.flags.writeable = False  # as some sources' are, so that the kernel compiles once
     ticks = np.empty(trades.rows, TICK)

@@ -19,6 +19,7 @@ _MIN_SHARE = 0.25  # of the usual symbols; the mean of fewer is noisier than the
 _SMALLEST_SCALE = 5e-5
 _NORMAL_MEDIAN = 0.6745  # of |z|
 _LEVEL_RANGE = (0.7, 1.0)  # where most minutes do not move, the median says nothing
+_DOUBT_DAYS = 0.5  # days differ, so a scale from few of them is widened
 _WEIGHT = 4.0  # of one minute, against the smoother's prior
 
 
@@ -80,5 +81,6 @@ def fit_market_scale(
     # The level comes from the median, so that a crash does not blind the days after it.
     usual = np.maximum(curve[np.concatenate([day.slot for day in readings])], 1e-12)
     level = np.clip(np.median(sizes / usual) / _NORMAL_MEDIAN, *_LEVEL_RANGE)
+    level *= math.sqrt(1 + _DOUBT_DAYS / len(days))
     deviation = np.maximum(shape * curve * level, _SMALLEST_SCALE)
     return MarketScale(deviation, int(_MIN_SHARE * days[-1].symbols))

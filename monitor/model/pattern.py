@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.detect.minute import CLOSE_SLOTS, JUMPED, SLOTS, LoggedDay
 from monitor.model.smoothing import Readings, daily_curve
 
@@ -36,7 +36,7 @@ class PatternDay(NamedTuple):
     pooled: Readings
     rows: Ints
     observed: Floats
-    expected: Floats
+    expected: Floats | Bools
 
 
 def prior_pattern(flat: bool) -> Pattern:

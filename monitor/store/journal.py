@@ -11,7 +11,12 @@ from monitor.store.frames import Appender, DamageError, Format, Reader
 from monitor.trades import Trades
 
 JOURNAL = Format("journal", 1)
-_COLUMNS = (np.dtype("<i8"), np.dtype("<i4"), np.dtype("<f8"), np.dtype("<f8"))
+_COLUMNS: tuple[np.dtype[Any], ...] = (
+    np.dtype("<i8"),
+    np.dtype("<i4"),
+    np.dtype("<f8"),
+    np.dtype("<f8"),
+)
 
 
 class Start(msgspec.Struct, tag=True):

@@ -27,12 +27,11 @@ def walk(symbols=12, minutes=60, per_minute=6, *, start=OPEN, seed=0, sigma=5e-4
     for minute, size, *hit in shocks:
         steps[int(minute * per_minute), : hit[0] if hit else symbols] += size
     row = np.arange(steps.size)
+    names = pl.Series([f"S{number:02}" for number in range(symbols)])
     return pl.DataFrame(
         {
             "ts": start + row * MINUTE_NS // (per_minute * symbols),
-            "symbol": pl.Series([f"S{number:02}" for number in range(symbols)]).gather(
-                row % symbols
-            ),
+            "symbol": names.gather(row % symbols),
             "price": 100 * np.exp(steps.cumsum(axis=0)).ravel(),
         }
     )
