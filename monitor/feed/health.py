@@ -73,8 +73,14 @@ class FeedHealth:
         return status
 
     def expect(self) -> None:
-        """Nobody has been listening, so count its silence from now."""
+        """Count its silence from now."""
         self._dead_at = self._stalled_at = time.monotonic() + self._dead_after
+
+    def excuse(self, seconds: float) -> None:
+        """Leave out of its silence a time in which nobody listened."""
+        if self._dead_at is not None:
+            self._dead_at += seconds
+            self._stalled_at += seconds
 
     def heard(self, now_ns: int) -> None:
         self.status.last_heard_ns = now_ns

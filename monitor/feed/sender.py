@@ -107,8 +107,8 @@ class Sender:
             self._bound.close(0)
 
     def _await_receipts(self) -> None:
-        # Lingering gets messages only as far as the kernel, and a ZeroMQ socket whose queue is
-        # full discards what the kernel holds for it when the other end hangs up.
+        # Lingering gets messages only as far as the kernel. Over ipc, a receiver whose queue is
+        # full may then discard them when we hang up (github.com/zeromq/libzmq/issues/4660).
         self._read_subscriptions(0)
         due, departures, ask_at = set(self._receipts_due), self.departures, 0.0
         while due & self._receipts_due:

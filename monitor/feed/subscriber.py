@@ -18,6 +18,7 @@ from monitor.trades import NamedTrades
 _TRADES_PER_CALL = 1 << 15
 _RECHECK_SECONDS = 0.05
 _LONGEST_POLL_SECONDS = 1.0
+_STALL_SECONDS = 1.0
 
 
 class Subscriber:
@@ -26,7 +27,7 @@ class Subscriber:
     def __init__(self, settings: FeedSettings, clock: Clock) -> None:
         self._intake = Intake(settings, clock, list(dict.fromkeys(settings.endpoints)))
         self.rejected = self._intake.rejected  # trades, by reason
-        self._listening = False
+        self._returned_at: float | None = None
         self._connections: list[Connection] = []
         self._poller = zmq.Poller()
         with ExitStack() as opened:
@@ -52,11 +53,14 @@ class Subscriber:
 
         The arrays are valid until the next call. `names` is always the same, growing, list.
         """
-        if not self._listening:  # however long start-up took, no feed was silent during it
-            self._listening = True
-            for health in self._intake.feeds:
+        now = time.monotonic()
+        # However long start-up or a refit kept the caller away, no feed is to blame.
+        for health in self._intake.feeds:
+            if self._returned_at is None:
                 health.expect()
-        deadline = time.monotonic() + timeout_seconds
+            elif now - self._returned_at > _STALL_SECONDS:
+                health.excuse(now - self._returned_at)
+        deadline = now + timeout_seconds
         while True:
             ready = self._poll(deadline - time.monotonic())
             for feed, connection in enumerate(self._connections):
@@ -70,6 +74,7 @@ class Subscriber:
             if woken := self._woken.fileno() in ready:
                 self._woken.recv(1 << 16)
             if items or woken or time.monotonic() >= deadline:
+                self._returned_at = time.monotonic()
                 return items
 
     def wake(self) -> None:

@@ -56,6 +56,15 @@ def test_a_feed_connects_lives_dies_and_returns(subscribe, closed_later, ipc):
     assert subscriber.statuses()[0].rejected_messages == {}
 
 
+def test_our_own_stall_kills_no_feed(connect):
+    subscriber, feed = connect(dead_after_seconds=1)
+    feed.send(text("A", T0))
+    hear(subscriber, 1)
+    time.sleep(1.1)
+    subscriber.receive(0)
+    assert state(subscriber) == "alive"
+
+
 def test_garbage_does_not_keep_a_feed_alive(connect):
     subscriber, feed = connect(dead_after_seconds=0.2)
     listen(subscriber, lambda _: feed.send(b"junk", text("", T0)) or state(subscriber) == "dead")
