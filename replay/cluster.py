@@ -17,7 +17,7 @@ from monitor.errors import CojumpError
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-# Like the built-in `map`: results come in the order of the tasks, and only when asked for.
+# Like the built-in `map`: results come in the order of the tasks, and only a few run ahead.
 TaskMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 CONNECT_SECONDS = 10
@@ -115,21 +115,28 @@ def _check_workers(client: "Client", address: str) -> None:
 def _ordered(
     client: "Client", address: str, function: Callable[[Any], Any], tasks: Iterable[Any]
 ) -> Iterator[Any]:
+    """The first tasks start at once, so that the caller can work while they run."""
     waiting = iter(tasks)
     flying: deque[Future[Any]] = deque()
-    while True:
+
+    def top_up() -> None:
         with _explained(address):  # asked each time, since workers come and go
-            room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) + 1 - len(flying)
-        for task in islice(waiting, max(room, 0)):
+            threads = max(sum(client.nthreads().values()), 1)
+        for task in islice(waiting, max(_TASKS_PER_THREAD * threads - len(flying), 0)):
             with _explained(address):
                 flying.append(client.submit(_call, _Task(function, task), pure=False))
-        if not flying:
-            return
-        with _explained(address):
-            result, error = flying.popleft().result()
-        if error:
-            raise error
-        yield result
+
+    def results() -> Iterator[Any]:
+        while flying:
+            with _explained(address):
+                result, error = flying.popleft().result()
+            if error:
+                raise error
+            top_up()
+            yield result
+
+    top_up()
+    return results()
 
 
 class _Task:

@@ -1,0 +1,142 @@
+"""Puts the workers' minutes through the one engine, in order.
+
+The gate judges the first and the last stamps of an input by rules of their own. So the slices at
+both ends go through the recorder as trades, and so does any that earlier history reaches into.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.bars import BarBuilder, MinuteBars
+from monitor.calendar import Minute
+from monitor.detect.ticks import valid_ticks
+from monitor.engine import Engine
+from monitor.recorder import Recorder
+from monitor.store.journal import Mark
+from monitor.times import MINUTE_NS
+from monitor.trades import NamedTrades
+from replay.backfill.sampling import HIGH, LOW, Sampled, Task, sample_slice, skip_to
+from replay.backfill.slices import Slice, cut, joined, parts_within, read
+from replay.cluster import TaskMap
+from replay.files import History
+from replay.files.parts import Part
+
+
+class Backfill:
+    """`drive` is a `Driver`. Input that is not sorted Parquet is first copied to `scratch`."""
+
+    def __init__(self, history: History, run: TaskMap, scratch: Path) -> None:
+        self._history, self._run, self._scratch = history, run, scratch
+        self._parts: Sequence[Part] = []
+        self._done = 0.0
+
+    @property
+    def progress(self) -> float:
+        copied = self._history.progress
+        return (copied + self._done) / 2 if copied else self._done
+
+    def drive(self, recorder: Recorder) -> Iterator[None]:
+        try:
+            self._parts = self._history.sorted_parts(self._scratch)
+            yield from self._drive(recorder)
+        finally:
+            clear_scratch(self._scratch)
+
+    def _drive(self, recorder: Recorder) -> Iterator[None]:
+        engine, parts = recorder.engine, self._parts
+        settings, bars = engine.settings, engine.bars
+        slices = joined(self._run(partial(cut, settings.calendar, bars.grace_ns), parts))
+        rows_before = [0, *accumulate(piece.rows for piece in slices)]
+        first = sum(rows <= recorder.source_rows for rows in rows_before[1:])
+        shared = range(first + 1, self._tail(slices, bars))
+        tasks = (
+            Task(settings, parts_within(parts, piece.lead_in_ns, piece.end_ns), piece)
+            for piece in slices[shared.start : shared.stop]
+        )
+        results, in_step = iter(self._run(sample_slice, tasks)), False
+        for at in range(first, len(slices)):
+            sampled = next(results) if at in shared else None
+            if sampled and in_step:
+                self._follow(recorder, slices[at], sampled, slices[at + 1])
+                yield
+            else:
+                clear = at + 1 in shared and _clear_of(bars, slices[at + 1])
+                yield from self._feed(recorder, slices[at], recorder.source_rows - rows_before[at])
+                in_step = clear and bars.clock_ns is not None
+            self._done = rows_before[at + 1] / rows_before[-1]
+        engine.finish()
+
+    def _tail(self, slices: Sequence[Slice], bars: BarBuilder) -> int:
+        """The last slice from which enough trades follow for the gate to believe any leap."""
+        needed, ignored = len(bars.state()["held"]), np.zeros_like(bars.tally)
+        for at in reversed(range(len(slices))):
+            start_ns, end_ns, open_ns, _ = slices[at]
+            for batch in read(self._parts, max(start_ns, open_ns), end_ns):
+                needed -= len(valid_ticks(batch.trades, ignored))
+                if needed <= 0:
+                    return at
+        return 0
+
+    def _feed(self, recorder: Recorder, piece: Slice, skip: int) -> Iterator[None]:
+        for whole, names in read(self._parts, piece.start_ns, piece.end_ns):
+            trades = whole.take(slice(skip, None))
+            skip -= whole.rows - trades.rows
+            recorder.feed(NamedTrades(trades, names))
+            recorder.source_rows += trades.rows
+            yield
+
+    def _follow(self, recorder: Recorder, piece: Slice, sampled: Sampled, following: Slice) -> None:
+        """Leave the recorder as the slice's trades would, so that any run can resume from it."""
+        engine, universe = recorder.engine, recorder.engine.universe
+        recorder.take(Mark(piece.start_ns))
+        new = [name for name in sampled.names if name not in universe.ids]
+        recorder.know(new, len(universe.names))
+        columns = np.full(len(universe.names), len(sampled.names))
+        columns[[universe.ids[name] for name in sampled.names]] = range(len(sampled.names))
+        for row, start_ns in enumerate(sampled.starts_ns):
+            minute = engine.calendar.minute_from(start_ns)
+            engine.follow([start_ns])
+            if _may_warn(engine, sampled.extremes[row].take(columns, axis=0)):
+                self._watch(engine, minute)
+            engine.follow([MinuteBars(minute, sampled.bars[row].take(columns))])
+        engine.follow([piece.end_ns - engine.bars.grace_ns])
+        lead_in = read(self._parts, following.lead_in_ns, following.start_ns)
+        skip_to(engine.bars, following, (universe.number(batch)[0] for batch in lead_in))
+        engine.bars.tally += sampled.tally
+        recorder.source_rows += piece.rows
+
+    def _watch(self, engine: Engine, minute: Minute) -> None:
+        """In sorted input, earlier trades pass the gate before the minute is armed."""
+        ignored = np.zeros_like(engine.bars.tally)
+        for batch in read(self._parts, minute.start_ns + engine.bars.grace_ns, minute.end_ns):
+            engine.follow([valid_ticks(engine.universe.number(batch)[0], ignored)])
+
+
+def clear_scratch(folder: Path) -> None:
+    """Remove the copies, and the folder too unless it is a link or holds something else."""
+    for path in folder.glob("sorted-*.parquet"):
+        path.unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _clear_of(bars: BarBuilder, piece: Slice) -> bool:
+    """Whether nothing that the builder has taken in so far can bear on the slice."""
+    open_until = (bars.clock_ns or 0) + 2 * MINUTE_NS
+    return open_until <= piece.lead_in_ns and not bars.state()["gate"]["held"].any()
+
+
+def _may_warn(engine: Engine, extremes: Floats) -> bool:
+    critical, watches = engine.progress.critical_count, engine.detector.watches
+    if critical is None:
+        return False
+    low, high = extremes[:, LOW], extremes[:, HIGH]
+    outside = (high > watches["high"]) | (low < watches["low"])
+    beyond = np.count_nonzero(outside & (high > 0) & (watches["high"] > 0))
+    return bool(beyond >= critical + engine.settings.warning.margin)
