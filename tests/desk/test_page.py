@@ -55,7 +55,8 @@ def test_an_event_appears_without_a_reload_and_markup_stays_text(floor, page):
     market.trade_until("10:40:20")
     market.shock(15, 0.04)
     market.trade_until("10:42:00")
-    page.shows(".group h3", "Episode open since 10:30 · 2 events")
+    page.shows(".group h3", "2 events")
+    page.shows(".group h3", "Episode open since 10:30")
     assert page.texts(".group .event time") == ["10:40", "10:35", "10:30"]
     assert page.texts(".event .badge")[1] == "retracted"
     page.shows("#detail h3", "15 of 20 jumped up")

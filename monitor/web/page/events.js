@@ -51,10 +51,11 @@ function grouped(events) {
 
 function heading(episode, group) {
   const count = group.filter((event) => event.episode).length;
+  const facts = `${episode.severity} · ${format.counted(count, "event")}`;
   const span = episode.ended
     ? `${format.minute(episode.start)} to ${format.minute(group.at(-1).end)}`
     : `open since ${format.minute(episode.start)}`;
-  return html("h3", episode.ended ? {} : { class: "open" }, `Episode ${span} · ${format.counted(count, "event")}`);
+  return html("h3", episode.ended ? {} : { class: "open" }, `Episode ${span} · ${facts}`);
 }
 
 function row(event, selected) {

@@ -94,7 +94,8 @@ function paintTile(at, box, measure, theme, search) {
     Object.assign(pen, { fillStyle: colour, globalAlpha: alpha * opacity });
     pen.fillRect(...box);
   };
-  const named = width >= 40 && height >= 14;
+  // By the layout's size, since tiles differ by a pixel and must all read alike.
+  const named = layout.width >= 43 && layout.height >= 15;
   if (eligible(at)) {
     fill(theme.raised, 1);
     fill(theme[measure.colour(at)], measure.strength(at) * (named ? 0.6 : 1));
@@ -114,12 +115,12 @@ function paintTile(at, box, measure, theme, search) {
 }
 
 function caption(at, [x, y, width, height], measure, theme) {
-  const size = height >= 48 && width >= 90 ? 13 : 11;
-  const value = width >= 90 && eligible(at) ? `${format.percent(heat.log_return[at])}  ${measure.text(at)}` : measure.text(at);
+  const size = layout.height >= 51 && layout.width >= 96 ? 13 : 11;
+  const value = layout.width >= 96 && eligible(at) ? `${format.percent(heat.log_return[at])}  ${measure.text(at)}` : measure.text(at);
   const lines = [
     [`600 ${size}px`, jumped(at) ? `${arrow(at)} ${names[at]}` : names[at]],
-    height >= 28 && ["11px", value],
-    height >= 56 && sectors[at] && ["10px", sectors[at]],
+    layout.height >= 31 && ["11px", value],
+    layout.height >= 54 && sectors[at] && ["10px", sectors[at]],
   ].filter(Boolean);
   pen.textAlign = "center";
   lines.forEach(([font, text], row) => {

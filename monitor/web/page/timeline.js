@@ -106,7 +106,8 @@ function market(minutes, { x, right, top, bottom }) {
 
 function factor(minutes, { x, right, top, bottom }) {
   const values = minutes.map((each) => each.factor_intensity);
-  const y = scale(0, Math.max(...values, 4 * Math.min(...values)), bottom, top);
+  const peak = Math.max(...values);
+  const y = scale(0, Math.max(peak, 4 * Math.min(...values)), bottom, top);
   const points = values.map((value, at) => [x(at), y(value)]);
   return [
     label(LEFT, top - 5, "Factor intensity", "start", "title"),
@@ -115,6 +116,7 @@ function factor(minutes, { x, right, top, bottom }) {
       line([[x(0), bottom], ...points, [points.at(-1)[0], bottom]], { class: "factor-area" }),
       line(points, { class: "factor-line" }),
       label(right + 6, points.at(-1)[1] + 3, format.chance(values.at(-1)), "start", "value"),
+      points.at(-1)[1] - y(peak) > 12 && label(right + 6, y(peak) + 3, format.chance(peak)),
     ] : []),
   ];
 }
