@@ -77,8 +77,9 @@ def _keep_new(
     # Read in a loop without branches, these rows come from memory together and not in turn.
     mask = len(newer) - 1
     taken = np.empty(len(fingerprints), np.int64)
-    for at, fingerprint in enumerate(fingerprints):
-        taken[at] = older[fingerprint & mask, 0] | newer[fingerprint & mask, 0]
+    for at in range(len(fingerprints)):
+        home = fingerprints[at] & mask
+        taken[at] = older[home, 0] | newer[home, 0]
     added = 0
     for row in range(first, end):
         fingerprint = fingerprints[row - first]
