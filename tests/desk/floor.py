@@ -1,16 +1,12 @@
 """A real `cojump run`, and a market whose trades and shocks a test calls for."""
 
-import json
-import subprocess
-import sys
 from datetime import UTC, datetime
 
-import httpx
 import numpy as np
 
 from cojump import Publisher
 from monitor.times import SECOND_NS, to_ns
-from tests.desk.page import eventually
+from tests.support.processes import RunningMonitor
 
 OPEN_NS = to_ns(datetime(2024, 3, 20, 13, 30, tzinfo=UTC))  # 09:30 in New York
 STEP_SECONDS = 5
@@ -22,28 +18,15 @@ class Floor:
         self.prices = np.full(len(names), 100.0)
         self.publisher = Publisher("tcp://127.0.0.1:*", lossless=True)
         self.endpoint = self.publisher.endpoint
-        self.url, self.process = "127.0.0.1:0", None
+        self.url, self.monitor = "127.0.0.1:0", None
         self._folder, self._rng = folder, np.random.default_rng(0)
-        (folder / "config.toml").write_text(f'{config}\n[publish]\nendpoint = ""\n')
+        (folder / "config.toml").write_text(config)
 
     def start_monitor(self):
         """At the address that it had before, if it has run."""
-        folder, log = self._folder, self._folder / "monitor.log"
-        running = folder / "data" / "running.json"
-        running.unlink(missing_ok=True)
-        command = [sys.executable, "-m", "cojump", "run", "--feed", self.endpoint]
-        command += ["--calendar", "XNYS", "--clock", "feed", "--http", self.url]
-        command += ["--data", folder / "data", "--config", folder / "config.toml"]
-        with log.open("a") as output:
-            self.process = subprocess.Popen(command, stdout=output, stderr=output)
-        eventually(lambda: running.exists() or self.process.poll() is not None, log.read_text)
-        assert self.process.poll() is None, log.read_text()
-        self.url = json.loads(running.read_text())["http"]
-        # With a cold cache it compiles first.
-        eventually(lambda: self.get("/readyz").is_success, log.read_text, seconds=300)
-
-    def get(self, path):
-        return httpx.get(self.url + path, trust_env=False, timeout=60)
+        flags = ["--calendar", "XNYS", "--config", self._folder / "config.toml", "--http", self.url]
+        self.monitor = RunningMonitor(self._folder / "data", self.endpoint, *flags)
+        self.url = self.monitor.url
 
     def trade_until(self, clock):
         """Every symbol trades every few seconds, up to New York's HH:MM:SS."""
@@ -67,6 +50,5 @@ class Floor:
 
     def close(self):
         self.publisher.__exit__(SystemExit, None, None)  # which waits for no monitor
-        if self.process:
-            self.process.kill()
-            self.process.wait()
+        if self.monitor:
+            self.monitor.kill()

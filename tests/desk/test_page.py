@@ -74,7 +74,7 @@ def test_an_event_appears_without_a_reload_and_markup_stays_text(floor, page):
 
 
 def events(market):
-    return market.get("/api/desk").json()["today"]["events"]
+    return market.monitor.get("/api/desk").json()["today"]["events"]
 
 
 def test_it_is_stale_while_the_feed_or_the_monitor_is_gone(floor, page):
@@ -93,10 +93,9 @@ def test_it_is_stale_while_the_feed_or_the_monitor_is_gone(floor, page):
     market.trade_until("10:33:00")
     page.is_live()
 
-    market.process.send_signal(signal.SIGSTOP)  # its port still accepts connections
+    market.monitor.process.send_signal(signal.SIGSTOP)  # its port still accepts connections
     page.is_stale("The monitor does not answer")
-    market.process.kill()
-    market.process.wait()
+    market.monitor.kill()
     assert page.texts(".event time") == ["10:30"]
 
     market.start_monitor()
