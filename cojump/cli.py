@@ -56,14 +56,19 @@ def main() -> None:
     # The arrays are small, and idle BLAS threads would spin on the cores that the feed needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app()
+        sys.exit(app(prog_name="cojump", standalone_mode=False))
+    except typer.TyperException as error:  # a mistake in the flags
+        if cause := " ".join(error.format_message().split()):
+            _fail(cause, error.exit_code)
+        sys.exit(error.exit_code)
     except CojumpError as error:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
 
-def _fail(cause: str) -> None:
+def _fail(cause: str, code: int = 1) -> None:
     from monitor.logs import printable
 
-    sys.exit(f"cojump: {printable(cause)}")
+    print(f"cojump: {printable(cause)}", file=sys.stderr)
+    sys.exit(code)
