@@ -20,7 +20,7 @@ from monitor.store.directory import DataDirectory
 from monitor.store.journal import Mark
 from monitor.times import to_ns
 from replay.backtest import open_recorder, save
-from replay.files import ReadOptions, frame_trades
+from replay.files import FrameReader, ReadOptions
 from replay.tables import event_frame
 
 
@@ -64,7 +64,7 @@ class Monitor(Results):
         self._recorder = self._stack.enter_context(recorder)
         self._recorder.source = None
         self._collector.events.clear()  # those of recovery are not news
-        self._open = True
+        self._reader, self._open = FrameReader(), True
 
     def feed(
         self,
@@ -82,7 +82,7 @@ class Monitor(Results):
         self._require_open()
         zone = self._recorder.engine.calendar.zone.key
         options = ReadOptions(bars=bars, timezone=timezone, exchange_timezone=zone)
-        self._recorder.feed(frame_trades(frame, options))
+        self._recorder.feed(self._reader.trades(frame, options))
         return self._news()
 
     def advance(self, now: datetime | int) -> pl.DataFrame:

@@ -138,4 +138,4 @@ class ProcessFitter:
         if process.returncode:
             lines = complaint.strip().splitlines()
             raise FitError(lines[-1] if lines else f"the refit ended with {process.returncode}")
-        return printed.strip()
+        return printed.split()[-1]

@@ -161,7 +161,8 @@ def hours_warning(counts: Counter[str], settings: Settings) -> str | None:
         return None
     return (
         f"{outside / (outside + inside):.0%} of the rows fall outside the trading hours of "
-        f"{settings.calendar.name}; check the time zone (--timezone) and --calendar"
+        f"{settings.calendar.name}; unless they are extended hours, check the time zone "
+        "(--timezone) and --calendar"
     )
 
 

@@ -34,7 +34,7 @@ BAR = np.dtype(
     ]
 )
 
-_CLEAN, _SUSPECT, _BAD = 0, 1, 2
+_CLEAN, _SUSPECT, _SAMPLED_SUSPECT, _BAD = 0, 1, 2, 3
 _UNNUMBERED = -1  # a trade that the ring does not hold
 
 SAMPLER = np.dtype(
@@ -119,7 +119,9 @@ def take_bars(symbols: Records, bars: Records) -> None:
         bar["revised"] = 0.0
         if symbol["last_ts"][0]:
             bar["revised"], symbol["revised"] = symbol["revised"], 0.0
-            symbol["sample_at"] = symbol["last_at"][0]
+            symbol["sample_at"] = at = symbol["last_at"][0]
+            if at >= max(symbol["count"] - WINDOW, 0) and symbol["verdicts"][at % RING] == _SUSPECT:
+                symbol["verdicts"][at % RING] = _SAMPLED_SUSPECT
         symbol["first_ts"][0], symbol["last_ts"][0] = symbol["first_ts"][1], symbol["last_ts"][1]
         symbol["first_at"][0], symbol["last_at"][0] = symbol["first_at"][1], symbol["last_at"][1]
         symbol["first_price"][0] = symbol["first_price"][1]
@@ -165,17 +167,19 @@ def _remember(symbol: Record, ts: int, price: float, gamma: float) -> None:
 
 @kernel
 def _judge(symbol: Record, resumed: int, start: int, gamma: float) -> int:
-    """Judge the trades whose window has just become whole; return how many were bad."""
+    """Judge the trades whose window has just become whole; return how many were removed."""
     first, bad = symbol["count"] - WINDOW, 0
     for at in range(first + SIDE if first else 0, first + SIDE + 1):
+        verdict = symbol["verdicts"][at % RING]
         if (
-            symbol["verdicts"][at % RING] == _SUSPECT
+            verdict != _CLEAN
             and not passes_screen(symbol["prices"], symbol["prices"][at % RING], gamma)
             and is_outlier(symbol["prices"], first, at, gamma)
         ):
             symbol["verdicts"][at % RING] = _BAD
+            # Once a later sample exists, both of this one's returns are past mending.
+            bad += verdict == _SUSPECT or symbol["sample_at"] == at
             _withdraw(symbol, at, resumed, start)
-            bad += 1
     return bad
 
 

@@ -3,7 +3,7 @@
 import logging
 import struct
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -37,6 +37,13 @@ def read_symbols(folder: Path) -> tuple[list[str], int]:
 
 def logged_days(folder: Path) -> list[date]:
     return sorted(date.fromisoformat(path.stem) for path in folder.glob("????-??-??.log"))
+
+
+def read_minutes(folder: Path, day: date) -> Iterator[tuple[int, Records]]:
+    """Each minute's start and cells, without holding the day in memory."""
+    reader = Reader(folder / f"{day}.log", MINUTES)
+    for _, payload in reader if reader.path.exists() else ():
+        yield _HEAD.unpack_from(payload)[0], np.frombuffer(payload, CELL, offset=_HEAD.size)
 
 
 def read_day(folder: Path, day: date, symbols: int | None = None) -> LoggedDay:

@@ -8,15 +8,12 @@ from itertools import chain
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from monitor.arrays import Records
-from monitor.detect.minute import CELL
 from monitor.messages import Event
 from monitor.model.market import market_return
 from monitor.status import View
-from monitor.store.frames import Reader
-from monitor.store.minutes import _HEAD, MINUTES
+from monitor.store.minutes import read_minutes
 from monitor.times import MINUTE_NS, to_datetime, to_ns
 
 _REACH_NS = 30 * MINUTE_NS  # on each side of the event
@@ -73,13 +70,11 @@ class Prices:
         # A session's date is within a day of the UTC date of any of its minutes.
         for days_back in (-1, 0, 1):
             day = to_datetime(last_ns).date() - timedelta(days_back)
-            reader = Reader(self._folder / f"{day}.log", MINUTES)
             reaches_back = False
-            for _, payload in reader if reader.path.exists() else ():
-                start_ns = _HEAD.unpack_from(payload)[0]
+            for start_ns, cells in read_minutes(self._folder, day):
                 if start_ns > last_ns:
                     break
                 reaches_back |= start_ns <= first_ns
-                yield start_ns, np.frombuffer(payload, CELL, offset=_HEAD.size)
+                yield start_ns, cells
             if reaches_back:
                 return

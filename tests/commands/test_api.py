@@ -1,0 +1,38 @@
+from datetime import datetime
+
+import polars as pl
+import pytest
+
+import cojump
+from tests.support.markets import walk
+
+
+def test_feed_returns_the_events_of_the_minutes_it_closed():
+    with cojump.Monitor("XNYS") as monitor:
+        assert monitor.feed(walk(minutes=41, shocks=[(40, 0.02)])).is_empty()
+        assert monitor.advance(datetime(2024, 1, 2, 10, 11, 1)).is_empty()
+        assert monitor.advance(datetime(2024, 1, 2, 10, 11, 2))["count"].to_list() == [12]
+    assert monitor.jumps().filter(pl.col("start") == monitor.events()["start"][0]).height == 12
+    assert monitor.counts()["accepted"] == 41 * 6 * 12
+    with pytest.raises(cojump.CojumpError, match="closed"):
+        monitor.finish()
+
+
+def test_bars_with_local_stamps_fall_in_their_own_minute():
+    bars = pl.DataFrame({"Time": [datetime(2024, 1, 2, 9, 31)], "Ticker": ["A"], "Close": [5.0]})
+    monitor = cojump.Monitor()
+    monitor.feed(bars, bars="end")
+    monitor.finish()
+    assert str(monitor.minutes()["start"][0]) == "2024-01-02 14:30:00+00:00"
+
+
+def test_an_unused_monitor_gives_empty_frames_with_their_columns():
+    monitor = cojump.Monitor()
+    assert monitor.finish().is_empty() and monitor.model()["id"] is None
+    assert monitor.minutes().columns[:3] == ["start", "symbol", "price"]
+    assert monitor.jumps().is_empty()
+
+
+def test_a_wrong_setting_is_named():
+    with pytest.raises(cojump.CojumpError, match=r"jumps\.theta"):
+        cojump.Monitor(settings={"jumps.theta": 4})
