@@ -73,8 +73,13 @@ def fit_hawkes(
     return Process(**describe(events, fit_events(events, level=level))[0])
 
 
-def fit_events(events: Events, *, level: float = EXCITATION_LEVEL) -> Fits:
-    """Fit every series, falling back to Poisson where excitation is not significant."""
+def fit_events(
+    events: Events, *, level: float = EXCITATION_LEVEL, beta: Floats | None = None
+) -> Fits:
+    """Fit every series, falling back to Poisson where excitation is not significant.
+
+    Giving each series' `beta` skips the search for it, which is most of the work.
+    """
     windows = np.empty((len(events.ends), 3))
     windows[:, 0] = events.ends
     if events.whole_minutes:
@@ -86,6 +91,8 @@ def fit_events(events: Events, *, level: float = EXCITATION_LEVEL) -> Fits:
         shortest = gaps[gaps > 0].min(initial=longest)
         windows[:, 1:] = 0.5 / longest, 2 / shortest
         span = math.log(4 * longest / shortest) / 2
+    if beta is not None:
+        windows[:, 1:] = beta[:, None]
     fits = maximise(events.times, events.weights, events.offsets, windows, events.whole_minutes)
     totals = events.totals()
     p_value = np.array([_excitation_p_value(gain, span) for gain in fits[:, 3].tolist()])

@@ -41,31 +41,33 @@ class _Expected(NamedTuple):
 
 def attribute_latent(panel: Panel, start: Attribution) -> Attribution:
     """Improve on the account `start`, in which the factor's events are the flagged minutes."""
-    best, score = _settle(panel, start._replace(strength_shares=_FIRST_SHARES))
+    # The symbols' β hardly bears on the account, and searching for it each round would be slow.
+    beta = fit_symbols(panel.own_events(start.own)).beta
+    best, score = _settle(panel, beta, start._replace(strength_shares=_FIRST_SHARES))
     # EM only creeps towards equal strengths, and stopping short of them inflates the event count.
     equal = best._replace(strength_shares=np.ones(1))
-    if score < _expected(panel, equal).log_likelihood + _WORTHWHILE:
-        return _settle(panel, equal)[0]
+    if score < _expected(panel, beta, equal).log_likelihood + _WORTHWHILE:
+        return _settle(panel, beta, equal)[0]
     # Strengths are an octave apart, and so are the likelihood's optima. Try the next ones down.
     for _ in range(_STRENGTHS):
         shares = best.strength_shares
         halved = loadings_from(reach_from(best.loadings, shares) / 2, shares)
-        finer, finer_score = _settle(panel, best._replace(loadings=halved))
+        finer, finer_score = _settle(panel, beta, best._replace(loadings=halved))
         if finer_score < score + _WORTHWHILE:
             break
         best, score = finer, finer_score
     return best
 
 
-def _settle(panel: Panel, account: Attribution) -> tuple[Attribution, float]:
+def _settle(panel: Panel, beta: Floats, account: Attribution) -> tuple[Attribution, float]:
     """Run EM to the nearest optimum, and give its log-likelihood too."""
-    before, expected = np.zeros(2), _expected(panel, account)
+    before, expected = np.zeros(2), _expected(panel, beta, account)
     for _ in range(_MAX_ROUNDS):
         after = np.array([expected.factor.sum(), expected.hits.sum()])
         if not (after > 0).all() or (np.abs(after - before) <= _SETTLED * after).all():
             break
         account = _maximised(panel, expected)
-        before, expected = after, _expected(panel, account)
+        before, expected = after, _expected(panel, beta, account)
     return account, expected.log_likelihood
 
 
@@ -84,9 +86,9 @@ def _maximised(panel: Panel, expected: _Expected) -> Attribution:
     return Attribution(expected.factor, expected.own, loadings_from(reach, shares), shares)
 
 
-def _expected(panel: Panel, account: Attribution) -> _Expected:
+def _expected(panel: Panel, beta: Floats, account: Attribution) -> _Expected:
     """Fit the Hawkes processes to `account`, and read the panel again under them."""
-    shares, fits = account.strength_shares, fit_symbols(panel.own_events(account.own))
+    shares, fits = account.strength_shares, fit_symbols(panel.own_events(account.own), beta)
     reach = reach_from(account.loadings, shares)
     found = _Expected(
         *_filter(

@@ -73,8 +73,8 @@ def fit_market(chances: Floats) -> tuple[Events, Fits]:
     return events, shrunk(fit_events(events), events.ends, PRIOR.factor.baseline)
 
 
-def fit_symbols(events: Events) -> Fits:
-    return shrunk(fit_events(events), events.ends, cautious_rate(events))
+def fit_symbols(events: Events, beta: Floats | None = None) -> Fits:
+    return shrunk(fit_events(events, beta=beta), events.ends, cautious_rate(events))
 
 
 def cautious_rate(events: Events) -> float:
