@@ -11,12 +11,13 @@ from monitor.model.factor import fit_factor_model
 from monitor.model.paper_tables import PAPER_MINUTES, PAPER_MODEL
 from monitor.model.simulate import simulate_states
 from monitor.settings import Settings
+from replay.cluster import TaskMap
 from replay.validation import tables
 from replay.validation.detector import size_and_power
 from replay.validation.nulls import BandTest
 from replay.validation.options import Options
 from replay.validation.poisson_factor import fit_poisson_factor
-from replay.validation.tasks import TaskMap, task_runner
+from replay.validation.tasks import task_runner
 from replay.validation.verdicts import Verdict, choose_subjects, judge, make_cases
 from replay.validation.words import NULL_NAMES
 
@@ -57,7 +58,8 @@ def summarise(title: str, samples: list[list[Verdict]]) -> None:
     print(f"\n{title:36}", "".join(f"{name:>13}" for name in columns), sep="")
     for name, verdicts in by_null.items():
         rejected = sum(verdict.verdict == "rejected" for verdict in verdicts)
-        print(f"{name}: rejected in {rejected} of {len(verdicts)} samples")
+        doubted = sum((verdict.p_value or 0) <= 0.05 for verdict in verdicts)
+        print(f"{name}: rejected in {rejected} of {len(verdicts)} samples, p ≤ 0.05 in {doubted}")
         for statistic in "multiple_jumps", "cross_jumps":
             if tests := [test for verdict in verdicts for test in getattr(verdict, statistic)]:
                 print(f"  {statistic.replace('_', ' '):20}{len(tests):8,} tests{shares(tests)}")

@@ -9,16 +9,17 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.errors import CojumpError
+from monitor.messages import Event
+from replay.cluster import TaskMap
 from replay.report import figures
 from replay.report.drawing import data_url, style
 from replay.validation import tables
 from replay.validation.options import Options
 from replay.validation.results import Validation
 from replay.validation.study import Progress, Study, study
-from replay.validation.tasks import TaskMap
 from replay.validation.words import ABSENT, NULL_NAMES, counted, printable, share_text
 
-_LARGEST_EVENTS = 20
+_LARGEST_EVENTS = 10
 _NAMED_SYMBOLS = 5
 
 
@@ -69,9 +70,18 @@ def render(study: Study, title: str) -> str:
         )
 
 
-def _largest_events(study: Study) -> tables.Table:
+def _largest_events(study: Study) -> list[tables.Table]:
+    """In two orders, since few symbols "jump" in the worst minutes of a crash."""
     zone = ZoneInfo(study.validation.timezone)
-    events = sorted(study.events, key=lambda e: (-e.count, -abs(e.market_return or 0.0)))
+    by_move = sorted(study.events, key=lambda event: -abs(event.market_return or 0.0))
+    by_count = sorted(by_move, key=lambda event: -event.count)
+    return [
+        _event_table("By number of jumps", by_count, zone),
+        _event_table("By the move of the whole market", by_move, zone),
+    ]
+
+
+def _event_table(title: str, events: list[Event], zone: ZoneInfo) -> tables.Table:
     rows = [
         [
             f"{event.start.astimezone(zone):%Y-%m-%d %H:%M}",
@@ -86,4 +96,4 @@ def _largest_events(study: Study) -> tables.Table:
         for event in events[:_LARGEST_EVENTS]
     ]
     header = ["Minute", "Event", "Severity", "Led by", "Jumps", "Market", "log10 p", "Posterior"]
-    return tables.Table("By number of jumps", header, rows, labels=4)
+    return tables.Table(title, header, rows, labels=4)

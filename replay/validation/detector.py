@@ -15,9 +15,9 @@ from monitor.settings import CalendarSettings, Settings
 from monitor.store.directory import DataDirectory
 from monitor.trades import NamedTrades
 from replay.backtest import backtest, in_process
+from replay.cluster import TaskMap
 from replay.simulate import Scenario, simulate_days
 from replay.validation.methods import method_table
-from replay.validation.tasks import TaskMap
 
 # Trades a minute. The liquid stock is the paper's Intesa Sanpaolo. Real thin stocks trade in
 # bursts and simulated ones do not, so the illiquid rate is set by the empty minutes it leaves.

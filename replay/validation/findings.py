@@ -41,25 +41,28 @@ def _cojumps(validation: Validation) -> Finding:
             " size of cojump is more common than independent symbols allow.",
         )
     size = next((size for size in beyond if size.independent_mean < 0.01), beyond[0])
+    chance = "none" if size.independent_mean < 0.01 else f"{size.independent_mean:,.2f}"
     return Finding(
         "good",
         "The cojumps are not chance.",
         f"{size.symbols} or more symbols jumped together in {counted(size.at_least, 'minute')},"
-        f" where independent symbols would give {size.independent_mean:.2g}. The largest cojump"
-        f" took {beyond[-1].symbols:,} of {len(validation.symbols):,} symbols.",
+        f" where independent symbols would give {chance}. The largest cojump"
+        f" took {validation.sizes[-1].symbols:,} of {len(validation.symbols):,} symbols.",
     )
 
 
 def _alerts(validation: Validation) -> Finding:
     events = validation.events
     total = events.cojumps + events.market_moves
+    early = f" {events.uncalibrated:,} came before the first fit." if events.uncalibrated else ""
+    grouped = f" They make up {counted(events.episodes, 'episode')}." if events.episodes else ""
     severities = ", ".join(f"{count:,} {name}" for name, count in events.by_severity.items())
     return Finding(
         "neutral",
         f"The monitor raised {total / validation.days:.1f} events a day.",
         f"That is {counted(events.cojumps, 'cojump')} and"
         f" {counted(events.market_moves, 'market move')} in {counted(validation.days, 'day')}:"
-        f" {severities}. Before the first fit: {events.uncalibrated:,}.",
+        f" {severities}.{grouped}{early}",
     )
 
 
@@ -86,7 +89,7 @@ def _models(validation: Validation) -> Iterator[Finding]:
                 " that raises events does not depend on the factor's fit.",
             )
         else:
-            yield Finding("good", "The Hawkes factor model describes these jumps.", detail)
+            yield Finding("good", "The jumps are consistent with the Hawkes factor model.", detail)
     groups = {
         verdict: [_name(null) for null in simpler if null.verdict == verdict]
         for verdict in ("rejected", "not rejected", "untested")
@@ -122,7 +125,8 @@ def _detector(validation: Validation) -> Iterator[Finding]:
         )
     else:
         yield Finding("good", "No symbol jumps implausibly often.", detail)
-    if validation.totals.jumps >= 100:
+    has_an_open = len(validation.time_of_day) * PERIOD < 1440
+    if has_an_open and validation.totals.jumps >= 100:
         opening = validation.time_of_day[0]
         share = opening.jumps / validation.totals.jumps
         fair = opening.minutes / validation.quality.minutes
@@ -132,6 +136,8 @@ def _detector(validation: Validation) -> Iterator[Finding]:
         )
         if share > _OPENING_EXCESS * fair:
             yield Finding("warning", "Jumps crowd the start of the day.", detail)
+        elif share > _OPENING_EXCESS / 2 * fair:
+            yield Finding("neutral", "Jumps are somewhat more frequent after the open.", detail)
         else:
             yield Finding("good", "The start of the day is not mistaken for jumps.", detail)
 
@@ -144,6 +150,12 @@ def _data(validation: Validation) -> Iterator[Finding]:
             "warning",
             f"Trading is thin in {counted(thin, 'symbol')} of {len(validation.symbols):,}.",
             "Fewer than half of their minutes have a trade, so more of their jumps are missed.",
+        )
+    if missing := validation.quality.missing_days:
+        yield Finding(
+            "warning",
+            f"The data miss {counted(len(missing), 'trading day')}.",
+            f"The first is {missing[0]}. The statistics join the days on either side.",
         )
     if validation.days < SHORT_SAMPLE_DAYS:
         yield Finding(

@@ -94,7 +94,8 @@ def cojump_sizes(sample: Sample, model: FactorModel | None, seed: int) -> list[S
     exactly, at_least = np.bincount(sample.sizes), _at_least(sample.sizes, largest)
     modelled = None
     if model:
-        draws = (simulate_jumps(model, minutes, run)[0] for run in _model_seeds(seed))
+        random = np.random.default_rng(seed)
+        draws = (simulate_jumps(model, minutes, random)[0] for _ in range(_MODEL_RUNS))
         sizes = [np.bincount(np.concatenate(jumps), minlength=minutes) for jumps in draws]
         modelled = _at_least(np.concatenate(sizes), largest) / _MODEL_RUNS
     return [
@@ -108,10 +109,6 @@ def cojump_sizes(sample: Sample, model: FactorModel | None, seed: int) -> list[S
         )
         for size in range(1, largest + 1)
     ]
-
-
-def _model_seeds(seed: int) -> list[np.random.SeedSequence]:
-    return np.random.SeedSequence(seed).spawn(_MODEL_RUNS)
 
 
 def _at_least(sizes: Ints, largest: int) -> Ints:

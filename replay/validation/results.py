@@ -25,6 +25,7 @@ class Quality(msgspec.Struct, frozen=True):
     trades: dict[str, int]  # by outcome, over the whole directory
     minutes: int  # in which some symbol could have jumped
     blind_minutes: int  # in which none could
+    missing_days: list[date]  # on which the calendar was open
     # Shares of all the symbols' minutes.
     eligible_share: float
     traded_share: float
@@ -37,6 +38,7 @@ class EventCounts(msgspec.Struct, frozen=True):
     cojumps: int
     market_moves: int
     by_severity: dict[str, int]
+    episodes: int
     uncalibrated: int
 
 

@@ -19,6 +19,7 @@ from monitor.model.split import systemic_minutes
 from monitor.settings import Settings
 from monitor.store.directory import DataDirectory
 from monitor.times import to_ns
+from replay.cluster import TaskMap
 from replay.simulate.files import read_truth
 from replay.validation import market
 from replay.validation.detector import size_and_power
@@ -28,7 +29,6 @@ from replay.validation.results import EventCounts, Quality, Validation
 from replay.validation.sample import Sample, gather
 from replay.validation.scoring import score_truth
 from replay.validation.symbols import Series, describe_symbol, fit_series, symbol_series
-from replay.validation.tasks import TaskMap
 from replay.validation.verdicts import choose_subjects, judge, make_cases
 
 # Told the name of a stage, its tasks done, and its tasks in all.
@@ -63,10 +63,10 @@ def study(
     directory = DataDirectory(path)
     settings, seed = directory.settings(), options.seed
     progress("Reading minutes", 0, 1)
-    timezone = Calendar(settings.calendar).zone.key
+    calendar = Calendar(settings.calendar)
     names = directory.symbols()  # before the days, since a live run may be adding to both
     days = (day for day in directory.days(len(names)) if options.keeps(day.day))
-    sample = gather(days, names, timezone)
+    sample = gather(days, names, calendar.zone.key)
     events = _watched(directory.events(), sample)
     scores = score_truth(truth, sample, events) if truth else None
     progress("Reading minutes", 1, 1)
@@ -82,13 +82,13 @@ def study(
     cases = make_cases(sample.states, sample.names, subjects, model, options.simulations, seed)
     validation = Validation(
         calendar=settings.calendar.name,
-        timezone=timezone,
+        timezone=calendar.zone.key,
         first_day=sample.days[0],
         last_day=sample.days[-1],
         days=len(sample.days),
         seed=seed,
         simulations=options.simulations,
-        quality=_quality(sample, directory.counts()),
+        quality=_quality(sample, calendar, directory.counts()),
         events=_count_events(events),
         totals=market.totals(sample),
         symbols=[describe_symbol(sample, i, series[i], fit) for i, fit in enumerate(fits)],
@@ -126,11 +126,16 @@ def _fit_model(sample: Sample, settings: Settings) -> tuple[FactorModel | None, 
         return None, str(error)
 
 
-def _quality(sample: Sample, trades: dict[str, int]) -> Quality:
+def _quality(sample: Sample, calendar: Calendar, trades: dict[str, int]) -> Quality:
+    open_days, session = set(), calendar.session_after(int(sample.start_ns[0]))
+    while session.day < sample.days[-1]:
+        open_days.add(session.day)
+        session = calendar.session_after(session.close_ns)
     return Quality(
         trades=trades,
         minutes=len(sample.states),
         blind_minutes=sample.blind_minutes,
+        missing_days=sorted(open_days.difference(sample.days)),
         eligible_share=float((sample.states != INELIGIBLE).mean()),
         traded_share=float(sample.traded.sum() / sample.states.size),
         unchanged_share=float(sample.unchanged.sum() / sample.states.size),
@@ -143,5 +148,6 @@ def _count_events(events: list[Event]) -> EventCounts:
         cojumps=kinds["cojump"],
         market_moves=kinds["market_move"],
         by_severity={severity: severities[severity] for severity in SEVERITIES},
+        episodes=len({event.episode for event in events if event.episode}),
         uncalibrated=sum(not event.calibrated for event in events),
     )

@@ -27,10 +27,14 @@ class Table(NamedTuple):
 
 def quality(validation: Validation) -> Table:
     found = validation.quality
+    outcomes = {"outlier": "accepted, then found to be outliers"}
     rows = [
-        [f"Trades: {name.replace('_', ' ')}", f"{n:,}"] for name, n in found.trades.items() if n
+        [f"Trades: {outcomes.get(name, name.replace('_', ' '))}", f"{count:,}"]
+        for name, count in found.trades.items()
+        if count
     ]
     rows += [
+        ["Trading days with no data", f"{len(found.missing_days):,}"],
         ["Minutes watched", f"{found.minutes:,}"],
         ["Minutes in which no symbol could jump", f"{found.blind_minutes:,}"],
         ["Symbol-minutes that could jump", share_text(found.eligible_share)],
@@ -111,15 +115,16 @@ def band_tests(tests: Sequence[BandTest]) -> Table:
 def factor(validation: Validation) -> Table:
     processes = {
         "Factor": validation.model.factor if validation.model else None,
-        "Flagged": validation.systemic.hawkes,
+        "Flagged minutes": validation.systemic.hawkes,
     }
-    rows = [
-        [name, f"{process.events:,.0f}", *_process(process)]
+    columns = {
+        name: [f"{process.events:,.0f}", *_process(process)]
         for name, process in processes.items()
         if process
-    ]
-    header = ["", "Events", *_PARAMETERS.values(), "p of Poisson"]
-    return Table("Market-wide processes, per minute", header, rows)
+    }
+    labels = ["Events", *_PARAMETERS.values(), "p of Poisson"] if columns else []
+    rows = [list(row) for row in zip(labels, *columns.values(), strict=True)]
+    return Table("Market-wide processes", ["", *columns], rows)
 
 
 def goodness(validation: Validation) -> Table:
@@ -145,7 +150,7 @@ def symbol_jumps(validation: Validation) -> Table:
         for symbol in validation.symbols
     ]
     header = ["Symbol", "Traded", "Jumps", "Up", "Down", "p of symmetry", "Single", "Cojumps"]
-    return Table("Jumps by symbol", header, rows)
+    return Table("Jumps by symbol", header, sorted(rows))
 
 
 def symbol_fits(validation: Validation) -> Table:
@@ -159,7 +164,7 @@ def symbol_fits(validation: Validation) -> Table:
         if s.fit.hawkes
     ]
     header = ["Symbol", *_PARAMETERS.values(), "p of Poisson", "Rescaled: Poisson", "Hawkes"]
-    return Table("Hawkes fits to all of a symbol's jumps", header, rows)
+    return Table("Hawkes fits to all of a symbol's jumps", header, sorted(rows))
 
 
 def symbol_parameters(validation: Validation) -> Table:
@@ -168,7 +173,7 @@ def symbol_parameters(validation: Validation) -> Table:
         error = symbol.uncertainty["loading"].error if "loading" in symbol.uncertainty else 0.0
         rows.append([name, _starred(Estimate.of(symbol.loading, error**2)), *_process(symbol)])
     header = ["Symbol", "Loading", *_PARAMETERS.values(), "p of Poisson"]
-    return Table("The factor model's loadings and own jumps", header, rows)
+    return Table("The factor model's loadings and own jumps", header, sorted(rows))
 
 
 def size_and_power(performance: Performance) -> Table:

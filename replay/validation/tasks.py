@@ -1,21 +1,17 @@
 """Where the seeded tasks of a validation run."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from os import cpu_count
-from typing import Any
 
-# Like the built-in `map`: results come in the order of the tasks.
-TaskMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+from replay.cluster import TaskMap, task_map
 
 
 @contextmanager
 def task_runner(scheduler: str | None = None, workers: int | None = None) -> Iterator[TaskMap]:
     """A cluster if asked for. Else threads, which use every core since kernels release the GIL."""
     if scheduler is not None or workers is not None:
-        from replay.cluster import task_map
-
         with task_map(scheduler, workers) as run:
             yield run
         return

@@ -11,8 +11,8 @@ from monitor.arrays import Bytes, Ints
 from monitor.detect.minute import INELIGIBLE, JUMPED
 from monitor.model.hawkes import MIN_EVENTS
 from monitor.model.parameters import FactorModel
+from replay.cluster import TaskMap
 from replay.validation.nulls import WINDOWS, BandTest, Case, NullName, run_case
-from replay.validation.tasks import TaskMap
 
 VERDICT_LEVEL = 0.01
 MIN_MINUTES = 5 * int(WINDOWS[-1])

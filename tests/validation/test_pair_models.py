@@ -72,6 +72,8 @@ def test_no_local_search_beats_the_bivariate_fit(seed):
     fit = fit_bivariate(jumps, 6000)
     assert fit.log_likelihood == pytest.approx(log_likelihood(fit.streams(), jumps, 6000))
 
+    assert fit.stationary
+
     def cost(logs):
         values = np.exp(logs)
         streams = Streams(values[:2], values[2:6].reshape(2, 2), values[6:].reshape(2, 2))
