@@ -106,10 +106,14 @@ def _check_workers(client: "Client", address: str) -> None:
             f"the Dask scheduler at {address} has had no worker for {FIRST_WORKER_SECONDS} seconds"
         ) from None
     # A function of the standard library, which a host without this package can load too.
-    ours = version("cojump-monitor")
+    ours = _release()
     for worker, theirs in client.run(version, "cojump-monitor", on_error="return").items():
         if isinstance(theirs, PackageNotFoundError) or (isinstance(theirs, str) and theirs != ours):
             raise CojumpError(f"the Dask worker at {worker} needs cojump-monitor {ours} installed")
+
+
+def _release() -> str:
+    return version("cojump-monitor")
 
 
 def _ordered(
