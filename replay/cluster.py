@@ -1,5 +1,6 @@
 """An ordered `map` over a Dask cluster."""
 
+import asyncio
 import logging
 import tempfile
 from collections import deque
@@ -89,6 +90,7 @@ def _connect(address: str) -> "Client":
     try:
         if not address.strip():
             raise ValueError
+        asyncio.run(asyncio.wait_for(_greet(address), CONNECT_SECONDS))
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise CojumpError(f"no Dask scheduler answers at {address}") from None
@@ -96,6 +98,15 @@ def _connect(address: str) -> "Client":
         raise CojumpError(
             f"--scheduler {address!r} is not a usable address; give one like tcp://HOST:8786"
         ) from None
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that accepts it and says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
+    await comm.close()
 
 
 def _check_workers(client: "Client", address: str) -> None:
