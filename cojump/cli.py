@@ -1,5 +1,7 @@
 """The `cojump` command."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -55,6 +57,9 @@ def _root(
 def main() -> None:
     # The arrays are small, and idle BLAS threads would spin on the cores that the feed needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes a few hundred thousand objects, and hardly any garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         sys.exit(app(prog_name="cojump", standalone_mode=False))
     except typer.TyperException as error:  # a mistake in the flags

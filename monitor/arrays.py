@@ -22,3 +22,10 @@ def grown(state: Records, length: int) -> Records:
     larger = np.zeros((length, *state.shape[1:]), state.dtype)
     larger[: len(state)] = state
     return larger
+
+
+def read_only(column: Records) -> Records:
+    """Some sources' columns are, and numba would compile a kernel once for each kind."""
+    view = np.ascontiguousarray(column).view()
+    view.flags.writeable = False
+    return view

@@ -87,12 +87,15 @@ class Calendar:
     def minute_from(self, ts_ns: int) -> Minute:
         """The first trading minute that ends after the instant."""
         session = self.session_after(ts_ns)
-        resumed = next(start for start, end in session.spans if end > ts_ns)
+        spans, span = session.spans, 0
+        while spans[span][1] <= ts_ns:
+            span += 1
+        resumed = spans[span][0]
         start = max(resumed, ts_ns - ts_ns % MINUTE_NS)
-        left = (session.close_ns - start) // MINUTE_NS
+        left = (spans[-1][1] - start) // MINUTE_NS
         if left <= CLOSE_SLOTS and not self.round_the_clock:
             return Minute(start, SLOTS - left, resumed, session)
-        slot = min((start - session.open_ns) // MINUTE_NS, _DAY_MINUTES - 1)
+        slot = min((start - spans[0][0]) // MINUTE_NS, _DAY_MINUTES - 1)
         return Minute(start, slot, resumed, session)
 
     def is_open(self, ts_ns: int) -> bool:

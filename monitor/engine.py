@@ -140,9 +140,7 @@ class Engine:
         after_break = minute.start_ns != progress.closed_until
         scale = self.calibration.scale(minute.slot)
         cells = self.detector.close(bars, minute.end_ns, after_break, scale)
-        # Time stands still for the Hawkes processes while nothing can jump.
-        states = cells["state"]
-        verdict = self.tracker.step(states) if states.any() else Verdict(0, 0, 1, 0.0, False, 0.0)
+        verdict = self.tracker.step(cells["state"])
         market, behind_it = market_return(cells)
         score = self.calibration.market_score(market, behind_it, minute.slot)
         event = self._event(minute, cells, verdict, market, score)
@@ -162,8 +160,8 @@ class Engine:
 
         progress.live_count, progress.critical_count = 0, None
         if self._next and not pause and self.settings.warning.enabled:
-            self.detector.arm(self.calibration.scale(self._next.slot))
-            progress.critical_count = self.tracker.critical_count(self.detector.watches["high"] > 0)
+            armed = self.detector.arm(self.calibration.scale(self._next.slot))
+            progress.critical_count = self.tracker.critical_count(armed)
 
     def _following(self) -> Minute | None:
         """None when it lies in a session that has had no trade: a holiday, for all we know."""

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.arrays import Ids, read_only
+from monitor.jit import kernel
 from monitor.trades import NamedTrades, Trades
 
 _UNSEEN = -1
@@ -30,11 +32,21 @@ class Universe:
         if len(names) > len(self._map):
             added = [self.ids.get(name, _UNSEEN) for name in names[len(self._map) :]]
             self._map = np.append(self._map, np.array(added, np.int32))
-        ids = self._map.take(trades.symbol)
+        codes, ids = read_only(trades.symbol), np.empty(trades.rows, np.int32)
         new: dict[str, int] = {}
-        if trades.rows and ids.min() == _UNSEEN:
-            codes, firsts = np.unique(trades.symbol[ids == _UNSEEN], return_index=True)
-            for code in codes[firsts.argsort()].tolist():
-                self._map[code] = new.setdefault(names[code], len(self.names) + len(new))
-            ids = self._map.take(trades.symbol)
+        row = 0
+        while (row := _renumber(codes, self._map, ids, row)) < trades.rows:
+            code = codes[row]
+            self._map[code] = new.setdefault(names[code], len(self.names) + len(new))
         return Trades(trades.ts_ns, ids, trades.price, trades.size), list(new)
+
+
+@kernel
+def _renumber(codes: Ids, known: Ids, ids: Ids, first: int) -> int:
+    """Fill `ids` from row `first` on, and return the row of the first symbol that is not known."""
+    for row in range(first, len(codes)):
+        code = np.uint32(codes[row])
+        if code >= len(known) or known[code] == _UNSEEN:
+            return row
+        ids[row] = known[code]
+    return len(codes)

@@ -12,12 +12,14 @@ from monitor.model.parameters import FitError
 from monitor.settings import CalendarSettings, JumpSettings, Settings
 from monitor.status import ClosedMinute
 from monitor.times import EARLIEST_NS, MINUTE_NS
-from monitor.trades import Trades
+from monitor.trades import NamedTrades, Trades
 
 _SYMBOLS, _MINUTES, _TRADES_A_MINUTE = 12, 8, 240
 
 
-class _Nobody:
+class Nobody:
+    """A host that wants nothing."""
+
     def model_from(self, start_ns: int) -> None:
         pass
 
@@ -33,13 +35,15 @@ class _Nobody:
 
 def warm_up(calendar: CalendarSettings) -> None:
     """The last minute holds a cojump, so that the paths of warnings and events run too."""
-    engine = Engine(Settings(calendar=calendar, jumps=JumpSettings(warm_up_returns=3)), _Nobody())
-    engine.add_symbols([str(number) for number in range(_SYMBOLS)])
+    engine = Engine(Settings(calendar=calendar, jumps=JumpSettings(warm_up_returns=3)), Nobody())
     opens = engine.calendar.session_after(EARLIEST_NS + 43 * 525_600 * MINUTE_NS).open_ns
     row = np.arange(_MINUTES * _TRADES_A_MINUTE)
     price = 100 + np.sin(row * row) / 100 + 2 * (row >= (_MINUTES - 1) * _TRADES_A_MINUTE)
     ts_ns = opens + row * (MINUTE_NS // _TRADES_A_MINUTE)
-    engine.feed(Trades(ts_ns, (row % _SYMBOLS).astype(np.int32), price, price))
+    made_up = Trades(ts_ns, (row % _SYMBOLS).astype(np.int32), price, price)
+    trades, names = engine.universe.number(NamedTrades(made_up, list(map(str, range(_SYMBOLS)))))
+    engine.add_symbols(names)
+    engine.feed(trades)
     engine.finish()
 
 

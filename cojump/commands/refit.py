@@ -1,11 +1,14 @@
 """`cojump refit`."""
 
+import os
+
 from cojump.commands.common import Directory
 from monitor.errors import CojumpError
 
 
 def refit(directory: Directory) -> None:
     """Fit a model to the minute log now. A running monitor takes it up at its next minute."""
+    os.nice(19)  # a monitor on this machine comes first
     from monitor.model.parameters import FitError
     from monitor.refit import Refitter
     from monitor.store.directory import DataDirectory

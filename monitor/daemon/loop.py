@@ -39,6 +39,7 @@ _TURN_SECONDS = 0.5
 _LOOK_NS = SECOND_NS // 2
 # Python's 5 ms would be paid at each kernel call, whenever another thread is busy.
 _SWITCH_SECONDS = 0.0002
+_COLLECT_EVERY = 2000  # new objects: few, so that each pause is short
 
 
 class _StoppedError(Exception):
@@ -155,6 +156,7 @@ class Daemon(Observer):
             recorder.take(Mark(now))
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # a full collection over numba's objects takes tens of milliseconds
+        gc.set_threshold(_COLLECT_EVERY)
         board.ready(engine)
         self._ready = True
         log.info(

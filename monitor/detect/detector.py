@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Records, grown
+from monitor.arrays import Bools, Floats, Ints, Records, grown
 from monitor.detect.minute import CELL
 from monitor.detect.returns import RETURNS, take_returns
 from monitor.detect.volatility import VOLATILITY, Rules, coming_sigmas, find_jumps
@@ -49,10 +49,10 @@ class Detector:
         find_jumps(self._volatility, self._returns, *scale, self._rules, cells)
         return cells
 
-    def arm(self, scale: Scale) -> None:
-        """Set `watches` to the prices at which each symbol would jump in the coming minute."""
+    def arm(self, scale: Scale) -> Bools:
+        """Set `watches` to the prices that would be jumps next minute. Return who can jump."""
         sigmas = coming_sigmas(self._volatility, self._returns, *scale, self._rules)
-        arm(self.watches, self._returns, sigmas, self._rules[0])
+        return arm(self.watches, self._returns, sigmas, self._rules[0])
 
     def lose(self, symbols: Ints, ts_ns: int) -> None:
         """These symbols' feed was down at that instant, so no return may span it."""

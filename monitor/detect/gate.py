@@ -17,6 +17,8 @@ from monitor.times import DAY_NS, MINUTE_NS
 _STEP_NS, _WEEK_NS = 5 * MINUTE_NS, 7 * DAY_NS
 _START_WITNESSES, _STEP_WITNESSES, _WEEK_WITNESSES, _LEAP_WITNESSES = 3, 2, 16, 1024
 
+_AGREED = -1  # the held trades agree, and the caller must offer them again
+
 _STATE = np.dtype(
     [
         ("clock", "<i8"),  # 0 before the first trusted time
@@ -45,14 +47,17 @@ class Gate:
         while waiting:
             ticks = waiting.pop()
             passed = np.empty(len(ticks) + self.state.item()[2], TICK)
-            taken, count, agreed = _admit(
+            taken, count, step = _admit(
                 self.state, self.held, ticks, passed, self._grace_ns, self._tally
             )
             if count:
                 yield passed[:count]
-            if agreed:
+            if step == _AGREED:
                 waiting += ticks[taken:], self._believe_held()
                 yield self.clock_ns
+            elif step:
+                waiting.append(ticks[taken:])
+                yield step
 
     def mark(self, ts_ns: int) -> Iterator[Records | int]:
         """It is at least this late, for certain."""
@@ -99,12 +104,12 @@ class Gate:
 @kernel
 def _admit(
     states: Records, held: Records, ticks: Records, passed: Records, grace_ns: int, tally: Ints
-) -> tuple[int, int, bool]:
-    """How many trades were taken, how many passed, and whether the held ones now agree."""
+) -> tuple[int, int, int]:
+    """How many trades were taken and how many passed. Then the new clock, _AGREED, or 0."""
     state = states[0]
     minute = (state["clock"] - grace_ns) // MINUTE_NS * MINUTE_NS
     deadline = minute + MINUTE_NS + grace_ns if state["clock"] else 0
-    count = 0
+    count, last_passed = 0, -1
     for row in range(len(ticks)):
         ts = ticks[row]["ts"]
         if ts >= deadline:
@@ -114,8 +119,14 @@ def _admit(
             state["held"] += 1
             earliest = state["earliest_held"]
             if earliest <= state["vouched"] or state["held"] >= _witnesses(deadline, earliest):
-                return row + 1, count, True
+                if not deadline or state["held"] > row - last_passed:
+                    return row + 1, count, _AGREED
+                # The usual case: the held trades are the latest rows, which can be read again.
+                first_held = row + 1 - state["held"]
+                state["clock"], state["earliest_held"], state["held"] = earliest, 0, 0
+                return first_held, count, earliest
             continue
+        last_passed = row
         if state["held"] and ts >= minute:
             state["contradictions"] += 1
             if state["contradictions"] >= state["held"]:
@@ -125,10 +136,10 @@ def _admit(
                         count += 1
                     else:
                         tally[AHEAD] += 1
-                state["held"] = state["contradictions"] = 0
+                state["held"] = state["earliest_held"] = state["contradictions"] = 0
         passed[count] = ticks[row]
         count += 1
-    return len(ticks), count, False
+    return len(ticks), count, 0
 
 
 @inlined

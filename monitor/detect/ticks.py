@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ids, Ints, Records
+from monitor.arrays import Floats, Ids, Ints, Records, read_only
 from monitor.jit import kernel
 from monitor.times import EARLIEST_NS, LATEST_NS
 from monitor.trades import Trades
 
-TICK = np.dtype([("ts", "<i8"), ("price", "<f8"), ("symbol", "<i8")])
+TICK = np.dtype([("ts", "<i8"), ("price", "<f8"), ("symbol", "<u8")], align=True)
 
 # Places in the tally. Each trade ends under exactly one, but an outlier was accepted first.
 TALLY = ("accepted", "bad_price", "bad_timestamp", "ahead", "late", "outside_hours", "outlier")
@@ -19,11 +19,9 @@ _LOWEST_PRICE, _HIGHEST_PRICE = 1e-100, 1e100
 
 def valid_ticks(trades: Trades, tally: Ints) -> Records:
     """The trades whose stamp and price could be real."""
-    columns: list[Records] = [np.ascontiguousarray(column).view() for column in trades[:3]]
-    for column in columns:
-        column.flags.writeable = False  # as some sources' are, so that the kernel compiles once
+    ts, symbol, price = map(read_only, trades[:3])
     ticks = np.empty(trades.rows, TICK)
-    return ticks[: _copy_valid(columns[0], columns[1], columns[2], ticks, tally)]
+    return ticks[: _copy_valid(ts, symbol, price, ticks, tally)]
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats, Records
+from monitor.arrays import Bools, Floats, Records
 from monitor.jit import kernel
 
 WATCH = np.dtype(
@@ -21,13 +21,16 @@ WATCH = np.dtype(
 
 
 @kernel
-def arm(watches: Records, returns: Records, sigmas: Floats, threshold: float) -> None:
+def arm(watches: Records, returns: Records, sigmas: Floats, threshold: float) -> Bools:
+    armed = np.empty(len(watches), np.bool_)
     for index in range(len(watches)):
         watch, base = watches[index], returns[index]["base_price"]
         reach = math.exp(threshold * sigmas[index])
+        armed[index] = reach > 1
         watch["low"], watch["high"] = (base / reach, base * reach) if reach > 1 else (0.0, 0.0)
         watch["base"], watch["sigma"] = base, sigmas[index]
         watch["side"] = watch["beyond"] = 0
+    return armed
 
 
 @kernel

@@ -82,8 +82,8 @@ class Tracker:
     @property
     def factor_intensity(self) -> float:
         """The probability of a factor event in the coming minute."""
-        baseline, gain, _ = self._market_terms[:, _FACTOR]
-        return float(min(baseline + gain * self._market_excitation[_FACTOR], MAX_PROBABILITY))
+        baseline, gain, _ = self._market_terms[:, _FACTOR].tolist()
+        return min(baseline + gain * self._market_excitation.item(_FACTOR), MAX_PROBABILITY)
 
     def aftershock(self, minutes: int) -> float:
         """The probability that at least one of the next `minutes` is flagged."""
