@@ -3,16 +3,18 @@
 import signal
 import subprocess
 import sys
+import tempfile
 from shutil import copytree
 
+import polars as pl
 import pytest
 
 from monitor.store.minutes import logged_days
 from replay.simulate.files import write_simulation
 from replay.simulate.market import simulate_days
 from replay.simulate.scenario import Scenario
-from tests.cluster.outcomes import assert_same, outcome
-from tests.support.processes import cojump
+from tests.cluster.outcomes import assert_same, backtest, outcome
+from tests.support.processes import RunningMonitor, cojump
 
 # The command, with a checkpoint at every pause. It waits for a line once it has logged three days.
 PAUSING = """
@@ -91,3 +93,24 @@ def test_a_journal_is_not_for_a_cluster(tmp_path):
     segment.touch()
     done = cojump("backtest", segment, "--data", tmp_path / "out", "--workers", 2, check=False)
     assert done.returncode == 1 and "one process reads a journal" in done.stderr
+
+
+def test_a_redundant_pair_starts_warm_from_either_backtest_and_agrees(tmp_path):
+    scenario = Scenario(symbols=15, days=5, factor_rate=8, trades_per_minute=6)
+    *past, today = (day.ticks() for day in simulate_days(scenario))
+    pl.concat(past).write_parquet(tmp_path / "past.parquet")
+    today.write_parquet(tmp_path / "today.parquet")
+    pair = tmp_path / "one", tmp_path / "many"
+    backtest(tmp_path / "past.parquet", pair[0], {})
+    assert backtest(tmp_path / "past.parquet", pair[1], {}, map)
+    before = len(outcome(pair[0])["order"])
+    with tempfile.TemporaryDirectory() as folder:  # short enough for a socket's path
+        feed = f"ipc://{folder}/feed"
+        with RunningMonitor(pair[0], feed) as first, RunningMonitor(pair[1], feed) as second:
+            to_both = ["--bind", feed, "--subscribers", 2, "--speed", "max"]
+            cojump("replay", tmp_path / "today.parquet", *to_both)
+            first.stop()
+            second.stop()
+    one, many = map(outcome, pair)
+    assert len(one["order"]) > before
+    assert (many["messages"], many["minutes"]) == (one["messages"], one["minutes"])
