@@ -11,13 +11,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MultipleLocator, NullFo
 
 from monitor.arrays import Floats, Ints
 from monitor.detect.minute import JUMPED
+from monitor.logs import printable
 from monitor.model.goodness import minute_probabilities
 from monitor.times import to_ns
 from replay.report.drawing import BLUE, GREY, INK, ORANGE, WIDTH
 from replay.validation.market import PERIOD, clock_text
 from replay.validation.nulls import BandTest
 from replay.validation.study import Study
-from replay.validation.words import p_text, printable
+from replay.validation.words import p_text
 
 _PANELS = 4
 _TITLE_LETTERS = 22

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.errors import CojumpError
+from monitor.logs import printable
 from monitor.messages import Event
 from replay.cluster import TaskMap
 from replay.report import figures
@@ -17,7 +18,7 @@ from replay.validation import tables
 from replay.validation.options import Options
 from replay.validation.results import Validation
 from replay.validation.study import Progress, Study, study
-from replay.validation.words import ABSENT, NULL_NAMES, counted, printable, share_text
+from replay.validation.words import ABSENT, NULL_NAMES, counted, share_text
 
 _LARGEST_EVENTS = 10
 _NAMED_SYMBOLS = 5

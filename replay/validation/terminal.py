@@ -9,10 +9,10 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from monitor.logs import printable
 from replay.validation import tables
 from replay.validation.results import Validation
 from replay.validation.study import Progress
-from replay.validation.words import printable
 
 _MARKS = {"good": ("+", "green"), "neutral": ("·", "blue"), "warning": ("!", "yellow")}
 _LISTED_SYMBOLS = 30

@@ -30,8 +30,3 @@ def estimate_text(estimate: Estimate | None) -> str:
     if estimate is None:
         return ABSENT
     return f"{estimate.value:.3g}" + (f" ± {estimate.error:.2g}" if estimate.error else "")
-
-
-def printable(text: str) -> str:
-    """Control characters in a symbol's name would command a terminal, or break a drawing."""
-    return "".join(each if each.isprintable() else "?" for each in text)

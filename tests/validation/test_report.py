@@ -57,7 +57,7 @@ def test_symbols_stay_text_in_tables_drawings_and_the_terminal(backtested, tmp_p
     scenario = Scenario(len(AWKWARD), days=4, trades_per_minute=5, factor_rate=8, own_rate=3)
     validation = report(backtested(scenario, AWKWARD)[0], tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
-    expected = {name.replace("\x1b", "?") for name in AWKWARD}
+    expected = {name.replace("\x1b", "\\x1b") for name in AWKWARD}
     assert "script" not in page.tags
     assert expected <= set(page.text)
     drawn = " ".join(text for drawing in page.drawings() for text in drawing.itertext())
