@@ -31,7 +31,7 @@ def small_job(symbol: ts[int], price: ts[float], symbols: int) -> ts[int]:
         size, level = abs(math.log(price / last)), s_level[index]
         s_level[index] = level + 0.03 * (size - level)
         if size > 5 * level:
-            return index
+            csp.output(index)
 
 
 def csp_rate(batch: NamedTrades) -> float:

@@ -13,7 +13,8 @@ import resource, sys, time
 from cojump.cli import app
 for name in sys.argv[2:]:
     began = time.perf_counter()
-    app(["backtest", name, "--data", f"{name}.{time.time_ns()}", "--config", sys.argv[1]], standalone_mode=False)
+    flags = ["--data", f"{name}.data", "--config", sys.argv[1]]
+    app(["backtest", name, *flags], standalone_mode=False)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
 """
 _WINDOW_DAYS = 5  # full in the shorter run too: a refit's cost follows its window

@@ -49,6 +49,7 @@ class JumpSettings(Section, frozen=True):
     warm_up_returns: Annotated[int, msgspec.Meta(ge=2, le=100_000)] = 30
     feed_back: Literal["capped", "repeat"] = "capped"
     floor_ticks: NonNegative = 0.6
+    reopening_boost: NonNegative = 1.5
 
 
 class PatternSettings(Section, frozen=True):

@@ -1,5 +1,6 @@
 import fcntl
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -50,3 +51,10 @@ def panel_run(real_data, tmp_path_factory):
         return shared / f"panel-{name}"
 
     return run
+
+
+@pytest.fixture
+def feed():
+    """An endpoint that no other test can take. The path of a socket must be short."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield f"ipc://{folder}/feed"

@@ -29,6 +29,7 @@ class Detector:
             jumps.warm_up_returns,
             jumps.feed_back == "capped",
             float(jumps.floor_ticks),
+            float(jumps.reopening_boost),
         )
         self._returns = np.zeros(0, RETURNS)
         self._volatility = np.zeros(0, VOLATILITY)

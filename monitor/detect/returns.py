@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Record, Records
 from monitor.jit import inlined, kernel
+from monitor.times import MINUTE_NS
 
 # What the latest minute gave. VOID also takes back the silent minutes just before it.
 UNAVAILABLE, SILENT, AVAILABLE, VOID = 0, 1, 2, 3
@@ -22,12 +23,15 @@ RETURNS = np.dtype(
         ("outcome", "<i8"),
         ("value", "<f8"),
         ("span", "<i8"),
+        # 1 when trading resumes after a long halt, and fading from there.
+        ("unrest", "<f8"),
     ]
 )
 
 # A minute in which nearly all the usual symbols are silent is the feed's doing, not the market's.
 _OUTAGE_SHARE, _OUTAGE_MIN_SYMBOLS = 0.05, 5.0
 _USUAL_WEIGHT, _USUAL_WEIGHT_IN_OUTAGE = 0.1, 0.02
+_LONG_HALT_NS, _UNREST_DECAY = 60 * MINUTE_NS, 0.8
 # Two classes of one company's shares may split together.
 _CROWD = 3
 
@@ -53,6 +57,7 @@ def take_returns(
     soared = plunged = 0
     for index in range(len(symbols)):
         symbol = symbols[index]
+        symbol["unrest"] = coming_unrest(symbol)
         if after_break:
             symbol["base_price"], symbol["halted"] = 0.0, False
         symbol["traded"] = bars[index]["last_ts"] > 0
@@ -72,6 +77,11 @@ def take_returns(
 
 
 @inlined
+def coming_unrest(symbol: Record) -> float:
+    return symbol["unrest"] * _UNREST_DECAY if symbol["unrest"] > 0.01 else 0.0
+
+
+@inlined
 def _traded(symbol: Record, bar: Record, halt_ns: int) -> None:
     base = symbol["base_price"]
     if base and bar["revised"]:
@@ -86,6 +96,8 @@ def _traded(symbol: Record, bar: Record, halt_ns: int) -> None:
         or symbol["base_ts"] < symbol["lost_ts"] <= bar["last_ts"]
     ):
         symbol["outcome"] = VOID
+        if bar["first_ts"] - symbol["base_ts"] >= _LONG_HALT_NS:
+            symbol["unrest"] = 1.0
     else:
         symbol["outcome"] = AVAILABLE
     symbol["value"], symbol["span"] = math.log(bar["last_price"] / base), symbol["silent"] + 1

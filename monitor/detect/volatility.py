@@ -7,7 +7,7 @@ import numpy as np
 from monitor.arrays import Floats, Record, Records
 from monitor.detect.minute import ALL_METHODS, INELIGIBLE, JUMPED, QUIET
 from monitor.detect.outliers import price_grid
-from monitor.detect.returns import AVAILABLE, SILENT, VOID
+from monitor.detect.returns import AVAILABLE, SILENT, VOID, coming_unrest
 from monitor.jit import inlined, kernel
 
 MU1 = math.sqrt(2 / math.pi)
@@ -28,8 +28,9 @@ VOLATILITY = np.dtype(
 _TICK_FALL, _TICK_RISE = 0.85, 1.05
 
 # The threshold, the newest return's weight, the returns of warm-up, whether a jump is fed in at the
-# threshold (or the return before it repeats), and σ's floor in ticks.
-Rules = tuple[float, float, int, bool, float]
+# threshold (or the return before it repeats), σ's floor in ticks, and how much more volatile
+# a symbol is expected to be when it reopens after a long halt.
+Rules = tuple[float, float, int, bool, float, float]
 
 
 @kernel
@@ -42,7 +43,7 @@ def find_jumps(
     cells: Records,
 ) -> None:
     """Fill `cells` from the minute's returns. The intraday factor is `shape` times a ratio."""
-    _, weight, warm_up, _, _ = rules
+    _, weight, warm_up, _, _, boost = rules
     for index in range(len(cells)):
         state, move, cell = states[index], returns[index], cells[index]
         outcome, warm = move["outcome"], state["seen"][_MO2] >= warm_up
@@ -59,7 +60,8 @@ def find_jumps(
             for method in range(_MO2):
                 _copy(state, _KEPT + method, method)
         elif outcome == AVAILABLE:
-            _score(state, move, shape * ratios[index], warm, rules, cell)
+            pattern = shape * ratios[index] * (1 + boost * move["unrest"])
+            _score(state, move, pattern, warm, rules, cell)
         state["in_silence"] = outcome == SILENT
 
 
@@ -67,7 +69,7 @@ def find_jumps(
 def _score(
     state: Record, move: Record, pattern: float, warm: bool, rules: Rules, cell: Record
 ) -> None:
-    threshold, weight, _, capped, floor_ticks = rules
+    threshold, weight, _, capped, floor_ticks, _ = rules
     price, value = move["base_price"], move["value"]
     step = abs(price - price * math.exp(-value))
     if step and state["tick"] == 0:
@@ -99,16 +101,16 @@ def coming_sigmas(
     states: Records, returns: Records, shape: float, ratios: Floats, rules: Rules
 ) -> Floats:
     """The σ that each return of the coming minute will be scored by; NaN if none can jump."""
-    _, _, warm_up, _, floor_ticks = rules
+    _, _, warm_up, _, floor_ticks, boost = rules
     sigmas = np.empty(len(states))
     for index in range(len(states)):
         state, move = states[index], returns[index]
         sigmas[index] = math.nan
         if move["base_price"] and not move["halted"] and state["seen"][_MO2] >= warm_up:
             floor = floor_ticks * state["tick"] / move["base_price"]
-            largest = 0.0
+            pattern, largest = shape * ratios[index] * (1 + boost * coming_unrest(move)), 0.0
             for method in range(_KEPT):
-                sigma = max(_sigma(state, method) * shape * ratios[index], floor)
+                sigma = max(_sigma(state, method) * pattern, floor)
                 stretch = math.sqrt(move["silent"] + 1) if method >= _MO3 else 1.0
                 largest = max(largest, sigma * stretch)
             sigmas[index] = largest

@@ -7,6 +7,10 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Records
 from monitor.jit import kernel
 
+# A symbol stays counted until it falls back to this share of its threshold, so that one
+# hovering there does not flicker.
+_HOLD = 0.8
+
 WATCH = np.dtype(
     [
         ("low", "<f8"),
@@ -41,7 +45,11 @@ def follow(
     for row in range(len(ticks)):
         tick = ticks[row]
         watch, price = watches[tick["symbol"]], tick["price"]
-        side = int(price > watch["high"]) - int(price < watch["low"])
+        high, low = watch["high"], watch["low"]
+        if watch["beyond"]:
+            base = watch["base"]
+            high, low = base + _HOLD * (high - base), base + _HOLD * (low - base)
+        side = int(price > high) - int(price < low)
         if (side or watch["side"]) and watch["high"] and start_ns <= tick["ts"] < end_ns:
             beyond = int(side != 0 and side == watch["side"])
             count += beyond - watch["beyond"]

@@ -53,6 +53,18 @@ def test_the_end_of_an_outage_is_no_cojump():
     assert not bench.messages
 
 
+def test_a_reopening_after_hours_may_be_as_rough_as_an_open_but_hides_no_crash():
+    def events(size, **settings):
+        return (
+            Bench(**settings)
+            .run(without(walk(minutes=160, shocks=[(151, size)]), 50, 150))
+            .events()
+        )
+
+    assert not events(0.003)
+    assert events(0.003, jumps__reopening_boost=0) and events(0.01)
+
+
 def test_an_outage_that_the_daemon_reports_voids_only_its_symbols_returns():
     frame = without(walk(minutes=70, shocks=[(51, 0.03, 6)]), 50, 54, *(f"S0{n}" for n in range(6)))
     assert Bench().run(frame).events()
