@@ -19,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
 import numpy as np
 
+from monitor.arrays import Floats
 from monitor.config import load_settings
 from monitor.model import panel
 from monitor.model.factor import fit_factor_model
@@ -95,29 +96,29 @@ def time_backtests(scenario: Scenario, workers: int) -> None:
 
 
 def time_fits(symbols: int, days: int, workers: int) -> None:
-    """A refit as it is, and with every round of Hawkes fits shared out by symbol."""
+    """A refit as it is, and with the full Hawkes fits shared out by symbol."""
     from model_scale import market
 
     truth = market(symbols)
     states, rounds = simulate_states(truth, 390 * days, 0).states, []
 
-    def timed(fit: Callable[[Events], Fits]) -> float:
+    def timed(fit: Callable[..., Fits]) -> float:
         started = time.perf_counter()
         with mock.patch.object(panel, "fit_events", fit):
             level = math.log10(0.01 / PAPER_MINUTES)
             fit_factor_model(states, list(truth.symbols), log10_level=level)
         return time.perf_counter() - started
 
-    def here(events: Events) -> Fits:
+    def here(events: Events, beta: Floats | None = None) -> Fits:
         started = time.perf_counter()
-        fits = fit_events(events)
-        if len(events.ends) > 1:
+        fits = fit_events(events, beta=beta)
+        if len(events.ends) > 1 and beta is None:
             rounds.append(time.perf_counter() - started)
         return fits
 
-    def shared_out(events: Events) -> Fits:
-        if len(events.ends) == 1:
-            return fit_events(events)
+    def shared_out(events: Events, beta: Floats | None = None) -> Fits:
+        if len(events.ends) == 1 or beta is not None:  # too quick to be worth sending
+            return fit_events(events, beta=beta)
         edges = np.linspace(0, len(events.ends), workers + 1).astype(int)
         shares = (_series(events, first, end) for first, end in pairwise(edges))
         return Fits(*map(np.concatenate, zip(*run(fit_events, shares), strict=True)))

@@ -29,6 +29,8 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    # Trimming the heap after every batch of trades costs a page fault for each page of the next.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.admin.tick.limit": "1 hour",  # compiling a kernel holds up the worker's loop
 }
 
@@ -75,6 +77,7 @@ def _start_local(stack: ExitStack, workers: int | None) -> str:
         threads_per_worker=1,
         processes=True,
         memory_limit=0,
+        env={"POLARS_MAX_THREADS": "1"},
         host=_LOOPBACK,
         dashboard_address=None,
         # Dask opens an HTTP port even without a dashboard. This one has no routes.
@@ -103,7 +106,7 @@ def _connect(address: str) -> "Client":
 async def _greet(address: str) -> None:
     """A client would wait for ever on a port that accepts it and says nothing."""
     from distributed import Security
-    from distributed.comm import connect
+    from distributed.comm.core import connect
 
     comm = await connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
     await comm.close()

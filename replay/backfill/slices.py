@@ -4,16 +4,16 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from monitor.arrays import Ints
 from monitor.calendar import Calendar
 from monitor.errors import CojumpError
 from monitor.settings import CalendarSettings
-from monitor.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
+from monitor.times import EARLIEST_NS, LATEST_NS
 from monitor.trades import NamedTrades
 from replay.files.parts import Part, read_range
+from replay.files.tables import TypedTable
 
 _UNIT_NS = {"ns": 1, "us": 1000, "ms": 1_000_000}
 
@@ -34,27 +34,14 @@ class Slice(NamedTuple):
 
 def cut(calendar_settings: CalendarSettings, grace_ns: int, part: Part) -> list[Slice]:
     """One part's share of each slice. It reads the stamps alone."""
-    calendar, slices, at = Calendar(calendar_settings), [], 0
-    firsts, counts = _rows_by_minute(part, grace_ns)
-    while at < len(firsts):
-        start = int(firsts[at])
-        if start < EARLIEST_NS:
-            opens, following = 0, int(firsts.searchsorted(EARLIEST_NS))
-        elif start >= LATEST_NS:
-            opens, following = LATEST_NS, len(firsts)
-        else:
-            session = calendar.session_after(start - grace_ns)
-            opens = session.open_ns
-            following = int(firsts.searchsorted(session.close_ns + grace_ns))
-        slices.append(Slice(start, part.last_ns + 1, opens, int(counts[at:following].sum())))
-        at = following
-    return slices
+    calendar = Calendar(calendar_settings)
+    return joined(_shares(calendar, grace_ns, stamps) for stamps in _stamps(part))
 
 
-def joined(shares: Iterable[list[Slice]]) -> list[Slice]:
-    """Whole slices, from what `cut` made of each part in turn."""
+def joined(shares: Iterable[Iterable[Slice]]) -> list[Slice]:
+    """Whole slices, from the shares of one stretch of rows after another."""
     slices: list[Slice] = []
-    for share in (share for of_part in shares for share in of_part):
+    for share in (share for stretch in shares for share in stretch):
         if slices and slices[-1].open_ns == share.open_ns:
             slices[-1] = slices[-1]._replace(end_ns=share.end_ns, rows=slices[-1].rows + share.rows)
             continue
@@ -77,24 +64,29 @@ def read(parts: Sequence[Part], start_ns: int, end_ns: int) -> Iterator[NamedTra
         raise _unreadable(within, error) from None
 
 
-def _rows_by_minute(part: Part, grace_ns: int) -> tuple[Ints, Ints]:
-    """The first stamp, and the number of rows, between each two closes of a minute."""
-    column = part.columns[0]
+def _shares(calendar: Calendar, grace_ns: int, stamps: Ints) -> Iterator[Slice]:
+    while len(stamps):
+        start = int(stamps[0])
+        if start < EARLIEST_NS:
+            opens, rows = 0, int(stamps.searchsorted(EARLIEST_NS))
+        elif start >= LATEST_NS:
+            opens, rows = LATEST_NS, len(stamps)
+        else:
+            session = calendar.session_after(start - grace_ns)
+            opens, rows = session.open_ns, int(stamps.searchsorted(session.close_ns + grace_ns))
+        yield Slice(start, int(stamps[rows - 1]) + 1, opens, rows)
+        stamps = stamps[rows:]
+
+
+def _stamps(part: Part) -> Iterator[Ints]:
     try:
         frame = pl.scan_parquet(part.path, glob=False, hive_partitioning=False)
-        dtype = frame.collect_schema()[column]
-        assert isinstance(dtype, pl.Datetime)
-        stamp = pl.col("ts")
-        minutes = (
-            frame.select(ts=pl.col(column).to_physical() * _UNIT_NS[dtype.time_unit])
-            .group_by(minute=(stamp - grace_ns) // MINUTE_NS)
-            .agg(first=stamp.min(), rows=pl.len().cast(pl.Int64))
-            .sort("first")
-            .collect(engine="streaming")
-        )
-    except (OSError, pl.exceptions.PolarsError) as error:
+        for chunk in TypedTable("Parquet", frame).chunks(part.columns[:1]):
+            stamps = chunk[part.columns[0]]
+            assert isinstance(stamps.dtype, pl.Datetime)
+            yield stamps.to_physical().to_numpy() * _UNIT_NS[stamps.dtype.time_unit]
+    except (CojumpError, OSError, pl.exceptions.PolarsError) as error:
         raise _unreadable([part], error) from None
-    return minutes["first"].to_numpy(), np.asarray(minutes["rows"])
 
 
 def _unreadable(parts: Sequence[Part], error: Exception) -> CojumpError:
