@@ -108,11 +108,14 @@ class Keeper:
         )
 
     def _run(self) -> None:
+        sync_at = 0.0
         while not self._stopping:
-            self._woken.wait(min(self._limits.sync_seconds, _POLL_SECONDS))
+            self._woken.wait(min(sync_at - time.monotonic(), _POLL_SECONDS))
             self._woken.clear()
             self._finish_checkpoint()
-            self._sync()
+            if time.monotonic() >= sync_at:
+                sync_at = time.monotonic() + self._limits.sync_seconds
+                self._sync()
             try:
                 self._offer_requested_model()
             except (CojumpError, OSError) as error:
