@@ -4,9 +4,11 @@ import multiprocessing
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from multiprocessing.connection import Connection
 
 import msgspec
+import numpy as np
 import zmq
 
 from benchmarks.harness import binary_frames, report, scratch, simulated
@@ -19,7 +21,7 @@ _REPEATS = 3
 
 class Trade(msgspec.Struct):
     symbol: str
-    ts: int
+    ts: int | datetime
     price: float
     size: float
 
@@ -91,8 +93,11 @@ def compare(name: str, frames: list[bytes], trades: int, decoding: bool, target:
     report(f"Daemon against bare pyzmq, {name}", figure, target)
 
 
-def json_frames(batch: NamedTrades) -> list[bytes]:
-    columns = (column[:_JSON_TRADES].tolist() for column in batch.trades)
+def json_frames(batch: NamedTrades, as_text: bool) -> list[bytes]:
+    trades = batch.trades.take(slice(_JSON_TRADES))
+    instants = trades.ts_ns.view("datetime64[ns]")
+    stamps = np.datetime_as_string(instants, timezone="UTC") if as_text else trades.ts_ns
+    columns = (column.tolist() for column in (stamps, *trades[1:]))
     return [
         msgspec.json.encode(Trade(batch.names[symbol], ts, price, size))
         for ts, symbol, price, size in zip(*columns, strict=True)
@@ -102,7 +107,8 @@ def json_frames(batch: NamedTrades) -> list[bytes]:
 def main() -> None:
     batch = simulated(500, 1, 100)
     compare("batches of 1,000", binary_frames(batch), batch.trades.rows, False, "0.25 or more")
-    compare("a JSON trade a message", json_frames(batch), _JSON_TRADES, True, "0.5 or more")
+    for name, as_text in (("JSON", False), ("JSON with RFC 3339 stamps", True)):
+        compare(name, json_frames(batch, as_text), _JSON_TRADES, True, "0.5 or more")
 
 
 if __name__ == "__main__":

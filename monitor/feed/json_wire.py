@@ -38,6 +38,8 @@ _UNDECODABLE = (msgspec.MsgspecError, ValueError, OverflowError, RecursionError)
 _RFC_3339 = re.compile(
     r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d*)?([Zz]|[+-]\d\d:?\d\d)", re.ASCII
 )
+_ZONE = re.compile(r"Z|[+-]\d\d:\d\d", re.ASCII)
+_LOCAL_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?\|)*+", re.ASCII)
 
 
 def encode_trades(named: NamedTrades) -> Iterator[bytes]:
@@ -84,7 +86,22 @@ def stamps_ns(run: Sequence[JsonTrade]) -> Ints:
     try:
         return np.frombuffer(array("q", stamps), np.int64)  # type: ignore[type-var]
     except (TypeError, OverflowError):
-        return np.array([stamp_ns(stamp) for stamp in stamps], np.int64)
+        pass
+    with suppress(TypeError, ValueError):
+        return _texts_ns(stamps)  # type: ignore[arg-type]
+    return np.array([stamp_ns(stamp) for stamp in stamps], np.int64)
+
+
+def _texts_ns(texts: list[str]) -> Ints:
+    """All at once, for ordinary stamps that share one offset."""
+    zone = texts[0][-1:] if texts[0][-1:] == "Z" else texts[0][-6:]
+    lines = ("\n".join(texts) + "\n").replace(f"{zone}\n", "|")
+    if lines.count("|") != len(texts) or "|" in "".join(texts) or not _LOCAL_TIMES.fullmatch(lines):
+        raise ValueError
+    offset_ns = stamp_ns(f"1970-01-01T00:00:00{zone}")
+    if offset_ns == UNREADABLE or not _ZONE.fullmatch(zone):
+        raise ValueError
+    return np.array(lines.split("|")[:-1], "datetime64[ns]").view(np.int64) + offset_ns
 
 
 def stamp_ns(stamp: Stamp) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats, Ints
+from monitor.jit import kernel
 from monitor.model.intensity import minute_terms
 from monitor.model.likelihood import MAX_BRANCHING, information, maximise
 from monitor.model.parameters import FitError, Process, Uncertainty
@@ -95,7 +96,7 @@ def fit_events(
         windows[:, 1:] = beta[:, None]
     fits = maximise(events.times, events.weights, events.offsets, windows, events.whole_minutes)
     totals = events.totals()
-    p_value = np.array([_excitation_p_value(gain, span) for gain in fits[:, 3].tolist()])
+    p_value = _excitation_p_values(fits[:, 3].copy(), span)
     p_value[totals < MIN_EVENTS] = np.nan
     poisson = ~(p_value <= level) | (fits[:, 1] == 0)
     fits[poisson, 0] = totals[poisson] / np.maximum(events.ends[poisson], 1e-300)
@@ -153,15 +154,19 @@ def _positive_uncertainty(value: float, error: float) -> Uncertainty:
     return Uncertainty(error, value / spread, value * spread, wald_p_value(value, error))
 
 
-def _excitation_p_value(gain: float, span: float) -> float:
+@kernel
+def _excitation_p_values(gains: Floats, span: float) -> Floats:
     """Davies' bound for a one-sided likelihood ratio, maximised over a β that the null lacks.
 
     The first term is the boundary's half χ². The second pays for the search: `span` is the length
     of the path that the standardised score traces as β crosses its range.
     """
-    if gain <= 0:
-        return 1.0
-    return min(math.erfc(math.sqrt(gain)) / 2 + span * math.exp(-gain) / (2 * math.pi), 1.0)
+    p_values = np.ones(len(gains))
+    for index, gain in enumerate(gains):
+        if gain > 0:
+            search = span * math.exp(-gain) / (2 * math.pi)
+            p_values[index] = min(math.erfc(math.sqrt(gain)) / 2 + search, 1.0)
+    return p_values
 
 
 def _inverse_diagonal(matrix: list[list[float]]) -> list[float]:
