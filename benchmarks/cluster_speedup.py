@@ -123,14 +123,12 @@ def time_fits(symbols: int, days: int, workers: int) -> None:
         shares = (_series(events, first, end) for first, end in pairwise(edges))
         return Fits(*map(np.concatenate, zip(*run(fit_events, shares), strict=True)))
 
-    timed(fit_events)
-    alone = timed(here)
-    with task_map(None, workers) as run:
-        timed(shared_out)
-        seconds = timed(shared_out)
+    with task_map(None, workers) as run:  # in turns, and the best of each
+        alone, seconds = np.min([(timed(fit_events), timed(shared_out)) for _ in range(4)], axis=0)
+    whole = timed(here)
     print(
         f"Refit of {symbols:,} symbols over {days} days: {alone:.2f} s, of which "
-        f"{sum(rounds) / alone:.0%} in {len(rounds)} rounds of fits by symbol; "
+        f"{sum(rounds) / whole:.0%} in {len(rounds)} rounds of fits by symbol; "
         f"with those on {workers} workers {seconds:.2f} s, a speed-up of {alone / seconds:.2f}"
     )
 

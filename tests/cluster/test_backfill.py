@@ -90,7 +90,8 @@ def test_midnight_round_the_clock(tmp_path, grace):
     frames = days(range(4), MIDNIGHT - 30 * MINUTE_NS, per_minute=40)
     nights = [MIDNIGHT + day * DAY_NS for day in range(4)]
     bad = stray(*(night - lead for night in nights for lead in (1, MINUTE_NS + 1)), price=150.0)
-    assert compare(tmp_path, [*frames, bad], ALL_DAY | {"clock.grace_seconds": grace})
+    early = frame_of([(night + 1, "ONCE A DAY", 10.0) for night in nights])
+    assert compare(tmp_path, [*frames, bad, early], ALL_DAY | {"clock.grace_seconds": grace})
 
 
 @pytest.mark.parametrize("seed", range(8))
