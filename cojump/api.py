@@ -62,7 +62,7 @@ class Monitor(Results):
         self._directory = DataDirectory(Path(data))
         recorder = open_recorder(self._directory, chosen, self._collector, [])
         self._recorder = self._stack.enter_context(recorder)
-        self._recorder.source = None
+        self._recorder.source, self._saved_days = None, self._recorder.engine.days
         self._collector.events.clear()  # those of recovery are not news
         self._reader, self._open = FrameReader(), True
 
@@ -105,7 +105,10 @@ class Monitor(Results):
         return dict(self._recorder.set_aside) | self._recorder.engine.tally()
 
     def close(self) -> None:
-        """Save the state, so that a later `Monitor` or `cojump run` goes on from it."""
+        """Save the state, so that a later `Monitor` or `cojump run` goes on from it.
+
+        It is also saved after each trading day.
+        """
         if self._open:
             self._open = False
             with self._stack:
@@ -126,5 +129,8 @@ class Monitor(Results):
 
     def _news(self) -> pl.DataFrame:
         self._recorder.flush()
+        if self._recorder.engine.days != self._saved_days:
+            self._saved_days = self._recorder.engine.days
+            save(self._recorder)
         events, self._collector.events = self._collector.events, []
         return event_frame(events)

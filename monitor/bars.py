@@ -119,5 +119,8 @@ class BarBuilder:
         self._symbols[: len(state["sampler"])] = state["sampler"]
         self.tally[:] = state["tally"]
         start_ns, late_before, *self._traded = state["open_minute"].tolist()
+        if start_ns and not any(self._traded):  # under other hours, trading may resume sooner
+            start_ns = self._gate.clock_ns - self.grace_ns
         if start_ns:
+            late_before = min(late_before, start_ns)
             self._open(self._calendar.minute_from(start_ns), late_before)

@@ -74,6 +74,11 @@ class Engine:
         self._reporter = Reporter(settings, self.universe.names)
         self._next: Minute | None = None  # the minute that closes even if nothing trades in it
 
+    @property
+    def days(self) -> int:
+        """Sessions that had trades and are over."""
+        return self._reporter.memory.history.days
+
     def add_symbols(self, names: Sequence[str]) -> None:
         self.universe.extend(names)
         self.bars.grow(len(self.universe.names))
@@ -156,7 +161,7 @@ class Engine:
         self._host.minute_closed(minute, ClosedMinute(minute.start_ns, cells, *measured))
         if day_over and progress.traded_until > session.open_ns:
             self._reporter.memory.history.days += 1
-            self._host.day_closed(session, self._reporter.memory.history.days)
+            self._host.day_closed(session, self.days)
 
         progress.live_count, progress.critical_count = 0, None
         if self._next and not pause and self.settings.warning.enabled:

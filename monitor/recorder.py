@@ -138,7 +138,8 @@ class Recorder:
 
         def write() -> int:
             for each in earlier:
-                sync(each)
+                with suppress(FileNotFoundError):  # moved away by its owner
+                    sync(each)
             replace_file(path, buffers)
             return checkpoints.prune(
                 directory.checkpoints, directory.journal, engine.settings.store

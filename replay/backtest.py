@@ -17,12 +17,15 @@ from monitor.recovery import check_settings, play, recover
 from monitor.settings import Settings
 from monitor.store.checkpoints import checkpoint_numbers, read_checkpoint
 from monitor.store.directory import DataDirectory
+from monitor.store.files import read_document, write_document
+from monitor.store.frames import Format
 from monitor.store.journal import Mark, read_segments
 from monitor.times import to_datetime
 from monitor.trades import NamedTrades
 from replay.sources import JournalSource
 
 _CHECKPOINT_SECONDS = 10.0
+UNFINISHED, _UNFINISHED_FILE = Format("backtest", 1), "backtest.json"
 
 # Puts a source through the recorder, from the row it has reached. Yields where it may be resumed.
 Driver = Callable[[Recorder], Iterable[None]]
@@ -96,6 +99,7 @@ def backtest(
     notes: list[str] = []
     with open_recorder(directory, settings, Observer(), notes) as recorder:
         engine = recorder.engine
+        _claim(recorder, source)
         if recorder.source != source:
             recorder.source, recorder.source_rows = source, 0
         resumed, held_until = recorder.source_rows, engine.bars.clock_ns
@@ -115,8 +119,26 @@ def backtest(
         if recorder.source_rows > resumed:
             recorder.set_aside.update(set_aside())
         save(recorder)
+        (directory.path / _UNFINISHED_FILE).unlink()
         assert isinstance(recorder.fitter, InlineFitter)
         return Result(counts, notes, recorder.fitter.failures)
+
+
+def _claim(recorder: Recorder, source: str) -> None:
+    """The logs run ahead of the checkpoint, and would pass off one run's results as another's."""
+    path, logged_until = (
+        recorder.directory.path / _UNFINISHED_FILE,
+        recorder.minute_log.logged_until,
+    )
+    unfinished = read_document(path, UNFINISHED)
+    if unfinished and unfinished["source"] == source:
+        return
+    if unfinished and unfinished["logged_until"] < logged_until:
+        raise CojumpError(
+            f"{recorder.directory.path} holds an unfinished backtest of other files or settings; "
+            "finish it with the same command, or use a new data directory"
+        )
+    write_document(path, UNFINISHED, {"source": source, "logged_until": logged_until})
 
 
 def reproduce(source: JournalSource, directory: DataDirectory, tick: Callable[[], None]) -> Result:
@@ -133,11 +155,15 @@ def reproduce(source: JournalSource, directory: DataDirectory, tick: Callable[[]
         segments = read_segments(source.folder, source.numbers)
         for done, (segment, start) in enumerate(segments):
             number = source.numbers[done]
-            if before is None or (start and start.previous_bytes is None):
-                if number not in checkpoint_numbers(origin.checkpoints):
+            after_gap = start is not None and start.previous_bytes is None
+            if number not in checkpoint_numbers(origin.checkpoints):
+                if before is None:
                     raise CojumpError(
                         f"{segment.path} has no checkpoint to start from; give the whole journal"
                     )
+                if after_gap:
+                    notes.append(f"input before {segment.path} was never journalled")
+            elif before is None or after_gap:
                 facts, arrays = read_checkpoint(origin.checkpoints, number)
                 model = origin.models.load(facts.model) if facts.model else None
                 recorder.restore(facts, arrays, model and directory.models.save(model))

@@ -46,7 +46,7 @@ def task_map(scheduler: str | None = None, workers: int | None = None) -> Iterat
     if workers is not None and workers < 1:
         raise CojumpError(f"--workers must be 1 or more, not {workers}")
     if not (find_spec("dask") and find_spec("distributed")):
-        raise CojumpError("a cluster needs Dask: pip install 'cojump-monitor[dask]'")
+        raise CojumpError("a cluster needs Dask: install the extra cojump-monitor[dask]")
     with ExitStack() as stack:
         _silence_dask(stack)
         if scheduler is None:

@@ -2,15 +2,18 @@
 
 import errno
 import logging
+import shutil
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from monitor.alerts.delivery import Delivery
 from monitor.daemon.alarms import Alarms
 from monitor.daemon.board import Board
 from monitor.errors import CojumpError
 from monitor.recorder import Recorder
+from monitor.store.checkpoints import prune
 from monitor.store.files import sync
 
 log = logging.getLogger(__name__)
@@ -19,6 +22,8 @@ _SEGMENT_BYTES = 1 << 28
 _IDLE_BYTES = 1 << 12  # a night of time marks deserves no checkpoint every few minutes
 _RETRY_SECONDS = 2.0
 _POLL_SECONDS = 0.5
+_PATIENCE_SECONDS = 0.02
+_ROOM_BYTES, _ROOM_BYTES_A_SYMBOL = 1 << 18, 1 << 12
 
 
 class Keeper:
@@ -29,7 +34,7 @@ class Keeper:
         self._alarms, self._limits = alarms, recorder.engine.settings.store
         self._write: Callable[[], int] | None = None  # the checkpoint on its way to the disk
         self._failed = False
-        self._checkpoint_at = 0.0
+        self._checkpoint_at = self._retry_at = 0.0
         self._opening_bytes = self._closed_bytes = 0
         self._synced = (recorder.journal.path, 0)
         self._request: str | None = None
@@ -40,24 +45,30 @@ class Keeper:
         """Returns with a first checkpoint down, from which this run's journal goes on."""
         self._begin_checkpoint()
         self._finish_checkpoint()
+        self._failed |= self._recorder.journal.path is None
+        self._recorder.directory.event_log.patience_seconds = _PATIENCE_SECONDS
         self._thread.start()
 
     def turn(self) -> None:
         """Called by the loop, between inputs."""
-        journal, waited = self._recorder.journal, time.monotonic() - self._checkpoint_at
+        journal, now = self._recorder.journal, time.monotonic()
         self._board.journal_bytes = self._closed_bytes + journal.size
         if journal.error:
             self._fail(journal.error)
+        if now < self._retry_at:
+            return
+        try:
+            self._recorder.flush()
+        except OSError as error:
+            self._fail(error)
+            self._retry_at = now + _RETRY_SECONDS
+            return
+        grown, waited = journal.size - self._opening_bytes, now - self._checkpoint_at
+        timely = waited > self._limits.checkpoint_seconds and grown > _IDLE_BYTES
         if self._failed:
-            due = waited > _RETRY_SECONDS
+            due = waited > _RETRY_SECONDS and self._has_room()
         else:
-            grown = journal.size - self._opening_bytes
-            timely = waited > self._limits.checkpoint_seconds and grown > _IDLE_BYTES
             due = timely or grown > _SEGMENT_BYTES
-            try:
-                self._recorder.flush()
-            except OSError as error:
-                self._fail(error)
         if due and self._write is None:
             self._begin_checkpoint()
             self._woken.set()
@@ -67,6 +78,7 @@ class Keeper:
         self._stopping = True
         self._woken.set()
         self._thread.join()
+        self._recorder.directory.event_log.patience_seconds = _RETRY_SECONDS
         self._finish_checkpoint()
         if checkpoint:
             self._begin_checkpoint()
@@ -98,7 +110,17 @@ class Keeper:
         finally:
             self._write = None
 
+    def _has_room(self) -> bool:
+        """Each attempt opens a segment, so none is made that would only eat the last space."""
+        try:
+            free = shutil.disk_usage(self._recorder.directory.path).free
+        except OSError:
+            return False
+        return free > _ROOM_BYTES + _ROOM_BYTES_A_SYMBOL * len(self._board.symbols())
+
     def _fail(self, error: OSError) -> None:
+        if isinstance(error, BlockingIOError):  # a reader holds the events; the journal has them
+            return
         self._failed = True
         self._alarms.set(
             "disk_full",
@@ -108,11 +130,14 @@ class Keeper:
         )
 
     def _run(self) -> None:
-        sync_at = 0.0
+        directory, sync_at = self._recorder.directory, 0.0
         while not self._stopping:
             self._woken.wait(min(sync_at - time.monotonic(), _POLL_SECONDS))
             self._woken.clear()
             self._finish_checkpoint()
+            if self._failed:  # old segments may be what fills the disk
+                with suppress(OSError, CojumpError):
+                    prune(directory.checkpoints, directory.journal, self._limits)
             if time.monotonic() >= sync_at:
                 sync_at = time.monotonic() + self._limits.sync_seconds
                 self._sync()

@@ -14,6 +14,7 @@ from monitor.calendar import Calendar, Minute
 from monitor.daemon.alarms import Alarms
 from monitor.daemon.board import Board
 from monitor.daemon.keeper import Keeper
+from monitor.daemon.wall_clock import WallClock
 from monitor.daemon.watchman import OUTAGE_NS, Watchman
 from monitor.errors import CojumpError
 from monitor.feed.announcer import Announcer
@@ -57,6 +58,8 @@ class Daemon(Observer):
         self._subscriber: Subscriber | None = None
         self._stopping = self._ready = self._minute_closed = False
         self._received_at = 0.0
+        self._wall = WallClock()
+        self._catching_up_from: Settings | None = None  # the last writer's
 
     def stop(self) -> None:
         """Safe in a signal handler, and from any thread."""
@@ -99,7 +102,7 @@ class Daemon(Observer):
         if not self._directory.event_log.has(message.key):
             self._announcer.send(message)
             self._show(message)
-        as_journalled = self._recorder.engine.settings
+        as_journalled = self._catching_up_from or self._recorder.engine.settings
         if as_journalled.clock.source == "wall" or as_journalled.alerts.page_on_replay:
             self._delivery.submit(message)
 
@@ -138,8 +141,10 @@ class Daemon(Observer):
         if self._live and clock and clock > now + MINUTE_NS:
             raise CojumpError(
                 f"{self._directory.path} holds data up to {to_datetime(clock):%F %R} UTC, which is "
-                "in the future; check this machine's clock, or use --clock feed"
+                "in the future; check this machine's clock, or use --clock feed. To drop that data, "
+                "move checkpoints/, journal/ and the future days in minutes/ elsewhere"
             )
+        self._catching_up_from = self._directory.settings()
         with suppress(OSError):
             self._directory.prepare(self._settings)
         if recorder.due:
@@ -169,7 +174,7 @@ class Daemon(Observer):
         )
         while not self._stopping:
             self._turn(recorder, subscriber)
-            board.loop_ns = now = time.time_ns()
+            board.loop_ns, now = time.time_ns(), self._wall.now_ns()
             if self._minute_closed:
                 self._minute_closed = False
                 board.refresh()
@@ -183,7 +188,7 @@ class Daemon(Observer):
     def _turn(self, recorder: Recorder, subscriber: Subscriber) -> None:
         bars, wait = recorder.engine.bars, _TURN_SECONDS
         if self._live:
-            wait = min(wait, max(bars.next_close_ns - time.time_ns(), 0) / SECOND_NS)
+            wait = min(wait, max(bars.next_close_ns - self._wall.now_ns(), 0) / SECOND_NS)
         items = subscriber.receive(wait)
         self._received_at = time.perf_counter()
         for item in items:
@@ -192,7 +197,7 @@ class Daemon(Observer):
             elif not self._live and item > (bars.clock_ns or 0):
                 recorder.take(Mark(item))
         # Only with nothing queued, or trades that arrived in time would be late for our sake.
-        if self._live and not items and (now := time.time_ns()) >= bars.next_close_ns:
+        if self._live and not items and (now := self._wall.now_ns()) >= bars.next_close_ns:
             recorder.take(Mark(now))
 
     def _send(self, message: Message) -> None:

@@ -29,6 +29,11 @@ _UNUSABLE = (
     "outside_hours",
 )
 _DEAF_TRADES = 10
+_HINTS = {
+    "late": "; recorded or delayed data needs --clock feed, or this machine's clock was ahead",
+    "future": "; check this machine's clock",
+    "outside_hours": "; check the calendar, and the zone of the feed's stamps",
+}
 
 
 class Watchman:
@@ -52,7 +57,7 @@ class Watchman:
         if live:
             self._note_outages(feeds, wall_ns)
             self._check_calendar(wall_ns)
-        if wall_ns - self._reviewed_ns >= _REVIEW_NS:
+        if abs(wall_ns - self._reviewed_ns) >= _REVIEW_NS:
             self._reviewed_ns = wall_ns
             self._review_trades(trading=open_for >= _REVIEW_NS)
             shown_since = to_datetime(wall_ns - _DAMAGE_SHOWN_NS)
@@ -112,7 +117,7 @@ class Watchman:
             self._alarms.clear("feed_unusable")
         elif sum(unusable.values()) >= _DEAF_TRADES:
             cause = max(unusable, key=unusable.__getitem__)
-            hint = "; recorded or delayed data needs --clock feed" if cause == "late" else ""
+            hint = _HINTS.get(cause, "")
             text = f"no trade of the last minute could be used, mostly as {cause}{hint}"
             self._alarms.set("feed_unusable", text, "critical")
 

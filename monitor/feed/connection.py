@@ -76,8 +76,8 @@ class Connection:
             cause = zmq.strerror(error.errno or 0)
             raise CojumpError(f"cannot connect to {self._endpoint}: {cause}{hint}") from None
 
-    def drain(self, budget: int) -> None:
-        """Move queued messages, worth about `budget` trades, to the backlog."""
+    def drain(self, budget: int) -> bool:
+        """Move messages worth about `budget` trades to the backlog. Return whether that was all."""
         receive, topics = self.socket.recv, self._topics
         run: list[bytes] = []
         with suppress(zmq.Again):
@@ -102,6 +102,7 @@ class Connection:
                         topics.add(frame)
         if run:
             self.backlog.append(run)
+        return budget > 0
 
     @property
     def spent(self) -> bool:

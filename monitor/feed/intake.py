@@ -22,6 +22,7 @@ Clock = Literal["wall", "feed"]
 
 _JSON_PUBLISHER = -1
 _NEVER_NS = 2**63 - 1
+_MOST_WITHHELD = 1 << 18  # trades
 _FAULTS = {
     "bad_symbol": f"a symbol is 1 to {MAX_SYMBOL_BYTES} bytes of UTF-8, none of them zero",
     "too_many_symbols": "feed.max_symbols has been reached",
@@ -48,6 +49,7 @@ class Intake:
         redundant = len(endpoints) > 1 and settings.duplicate_window > 0
         self._seen = SeenTrades(len(endpoints), settings.duplicate_window) if redundant else None
         self._time_ns: int | None = None
+        self._latest_ns = [0] * len(endpoints)  # each feed's latest stamp
         self._out = Trades.empty(1 << 16)
         self._filled = 0
         self._heartbeats: list[tuple[int, int]] = []  # the rows before it, and its time
@@ -98,8 +100,14 @@ class Intake:
         minute = self.feeds[feed].time_ns // MINUTE_NS
         return any(other.time_ns // MINUTE_NS < minute and other.advancing for other in self.feeds)
 
-    def take(self) -> list[NamedTrades | int]:
-        """The arrays are overwritten by the frames added next."""
+    @property
+    def withholding(self) -> bool:
+        return self._filled > 0
+
+    def take(self, backlogged: Sequence[int] = ()) -> list[NamedTrades | int]:
+        """The arrays are overwritten by the frames added next. Those feeds have more queued."""
+        if self._clock == "wall" and len(self.feeds) > 1:
+            return self._take_by_minute(backlogged)
         if self._clock == "feed":
             self._follow_slowest()  # which may have died since
         items: list[NamedTrades | int] = []
@@ -120,6 +128,24 @@ class Intake:
             side = inside if health.status.endpoint in endpoints else outside
             side[: len(heard)] |= heard[: len(names)]
         return [names[symbol] for symbol in np.flatnonzero(inside & ~outside)]
+
+    def _take_by_minute(self, backlogged: Sequence[int]) -> list[NamedTrades | int]:
+        """After a stall, one feed's queue must not close a minute that another's is still in."""
+        trades, times = self._out.take(slice(self._filled)), [time for _, time in self._heartbeats]
+        self._filled, self._heartbeats = 0, []
+        if not trades.rows:
+            return [*times]
+        first, last = trades.ts_ns.min() // MINUTE_NS, trades.ts_ns.max() // MINUTE_NS
+        slowest = min((self._latest_ns[feed] // MINUTE_NS for feed in backlogged), default=last)
+        if min(first, slowest) < last:
+            trades = trades.take(np.argsort(trades.ts_ns // MINUTE_NS, kind="stable"))
+            ready = int(np.searchsorted(trades.ts_ns // MINUTE_NS, slowest, "right"))
+            if trades.rows - ready <= _MOST_WITHHELD:
+                self._filled = trades.rows - ready
+                for column, later in zip(self._out, trades.take(slice(ready, None)), strict=True):
+                    column[: self._filled] = later
+                trades = trades.take(slice(ready))
+        return [NamedTrades(trades, self._symbols.names), *times] if trades.rows else [*times]
 
     def _add_json_trades(self, feed: int, run: list[JsonTrade]) -> None:
         self._make_room(len(run))
@@ -151,6 +177,7 @@ class Intake:
             return
         health.heard(now_ns)
         if EARLIEST_NS <= (stamp_ns := self._out.ts_ns.item(first + sound - 1)) < LATEST_NS:
+            self._latest_ns[feed] = stamp_ns
             health.status.lag_seconds = (now_ns - stamp_ns) / SECOND_NS
         if origin is None:
             new = 0

@@ -62,18 +62,20 @@ class Subscriber:
                 health.excuse(now - self._returned_at)
         deadline = now + timeout_seconds
         while True:
-            ready = self._poll(deadline - time.monotonic())
+            ready = self._poll(0 if self._intake.withholding else deadline - time.monotonic())
+            backlogged = []
             for feed, connection in enumerate(self._connections):
                 if connection.events in ready:
                     connection.read_events()
                 if connection.socket in ready and not connection.backlog:
-                    connection.drain(_TRADES_PER_CALL // len(self._connections))
+                    emptied = connection.drain(_TRADES_PER_CALL // len(self._connections))
+                    backlogged += [] if emptied else [feed]
                 self._decode(feed, connection)
                 connection.reconnect_if_given_up()
-            items = self._intake.take()
+            items = self._intake.take(backlogged)
             if woken := self._woken.fileno() in ready:
                 self._woken.recv(1 << 16)
-            if items or woken or time.monotonic() >= deadline:
+            if items or ((woken or time.monotonic() >= deadline) and not self._intake.withholding):
                 self._returned_at = time.monotonic()
                 return items
 

@@ -1,5 +1,6 @@
 """Events, early warnings and episodes, in SQLite."""
 
+import errno
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -24,7 +25,7 @@ PRAGMA user_version = {EVENTS.version};
 COMMIT;
 """
 _EPISODE = "episode"  # in the place of an event's status
-_WRITER_PATIENCE, _READER_PATIENCE = 0.2, 30.0  # seconds; the writer tries again later
+_PATIENCE_SECONDS = 30.0
 
 
 @contextmanager
@@ -34,7 +35,9 @@ def _opened(path: Path, patience: float) -> Iterator[sqlite3.Connection]:
             EVENTS.require(path, database.execute("PRAGMA user_version").fetchone()[0])
             yield database
     except sqlite3.OperationalError as error:  # full, locked or unreadable
-        raise OSError(0, str(error), str(path)) from None
+        # A reader's lock is a BlockingIOError, which passes by itself.
+        number = errno.EAGAIN if error.sqlite_errorcode == sqlite3.SQLITE_BUSY else errno.EIO
+        raise OSError(number, str(error), str(path)) from None
     except sqlite3.DatabaseError as error:
         raise DamageError(f"{path} is damaged: {error}") from None
 
@@ -42,11 +45,13 @@ def _opened(path: Path, patience: float) -> Iterator[sqlite3.Connection]:
 class EventLog:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self.patience_seconds = _PATIENCE_SECONDS  # of `flush`, with a reader's lock
         self._backlog: list[Event | Episode] = []
 
     def create(self) -> None:
-        with _opened(self._path, _READER_PATIENCE) as database:
-            database.executescript(_SCHEMA)
+        with _opened(self._path, _PATIENCE_SECONDS) as database:
+            if not database.execute("PRAGMA user_version").fetchone()[0]:  # the disk may be full
+                database.executescript(_SCHEMA)
 
     def add(self, message: Event | Episode) -> None:
         self._backlog.append(message)
@@ -65,7 +70,7 @@ class EventLog:
             )
             for message in self._backlog
         ]
-        with _opened(self._path, _WRITER_PATIENCE) as database, database:
+        with _opened(self._path, self.patience_seconds) as database, database:
             database.executemany("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", rows)
         self._backlog.clear()
 
@@ -96,6 +101,6 @@ class EventLog:
     def _select(self, condition: str, values: tuple[object, ...]) -> list[str]:
         if not self._path.exists() or not self._path.stat().st_size:
             return []
-        with _opened(self._path, _READER_PATIENCE) as database:
+        with _opened(self._path, _PATIENCE_SECONDS) as database:
             query = f"SELECT body FROM messages WHERE {condition} ORDER BY start_ns, rowid"
             return [body for (body,) in database.execute(query, values).fetchall()]

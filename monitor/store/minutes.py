@@ -77,15 +77,15 @@ class MinuteLog:
         self._backlog: deque[tuple[date, bytes, Records]] = deque()
         self._unsynced: set[Path] = set()
         self._file: Appender | None = None
-        for day in logged_days(folder)[-1:]:
+        for day in reversed(logged_days(folder)):
             reader = Reader(folder / f"{day}.log", MINUTES)
             for _, payload in reader:
                 self.logged_until = _HEAD.unpack_from(payload)[0] + MINUTE_NS
             if reader.fault:
                 log.warning("%s; what the journal still has is written again", reader.damage())
-            self._file = Appender(reader.path, MINUTES, reader.good_bytes)
-        for day in logged_days(folder)[-2:-1] if not self.logged_until else ():
-            self.logged_until = int(read_day(folder, day).start_ns.max(initial=0)) + MINUTE_NS
+            if self.logged_until:
+                self._unsynced.add(reader.path)
+                break
 
     def add(self, day: date, start_ns: int, slot: int, cells: Records) -> None:
         if start_ns >= self.logged_until:
@@ -126,9 +126,9 @@ class MinuteLog:
 
     def _day_file(self, day: date) -> Appender:
         if self._file is None or self._file.path.stem != str(day):
-            path = self._folder / f"{day}.log"
-            previous, self._file = self._file, Appender(path, MINUTES)
-            self._unsynced.add(path)
+            reader = Reader(self._folder / f"{day}.log", MINUTES)
+            deque(reader if reader.path.exists() else (), maxlen=0)  # to its last good record
+            previous, self._file = self._file, Appender(reader.path, MINUTES, reader.good_bytes)
             if previous:
                 self._unsynced.add(previous.path)
                 previous.close()

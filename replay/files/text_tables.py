@@ -204,7 +204,7 @@ def _dbn_as_csv(source: Source, notes: Notes, length: int) -> Iterator[bytes]:
     try:
         import databento_dbn as dbn
     except ImportError:
-        raise CojumpError("reading DBN needs: pip install 'cojump-monitor[databento]'") from None
+        raise CojumpError("reading DBN needs the extra cojump-monitor[databento]") from None
 
     def transcoded() -> Iterator[bytes]:
         text = io.BytesIO()

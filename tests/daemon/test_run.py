@@ -2,17 +2,25 @@ import json
 import resource
 import signal
 import socket
+import sqlite3
+import subprocess
 import time
+from contextlib import closing
 
 import polars as pl
 import pytest
 import zmq
 
 import cojump
+from monitor.daemon.wall_clock import WallClock
+from monitor.settings import CalendarSettings
+from monitor.store.directory import DataDirectory
 from monitor.times import DAY_NS, MINUTE_NS, SECOND_NS, to_datetime
+from monitor.warm_up import warm_up
 from replay.stream import stream
+from tests.alerts.receiver import Receiver
 from tests.support.markets import OPEN, named, walk
-from tests.support.processes import RunningMonitor, stored_events, wait_until
+from tests.support.processes import COJUMP, RunningMonitor, stored_events, wait_until
 from tests.support.processes import cojump as command
 
 
@@ -147,3 +155,52 @@ def test_nothing_compiles_once_the_monitor_is_ready(tmp_path, feed, monkeypatch)
         assert monitor.get("/metrics").is_success and monitor.status()["outliers"]
         monitor.stop()
     assert monitor.log.count("[cache] data") == before > 0
+
+
+def test_a_reader_that_holds_the_events_raises_no_alarm_and_loses_none(tmp_path, feed):
+    with RunningMonitor(tmp_path / "data", feed) as monitor:
+        with closing(sqlite3.connect(monitor.data / "events.sqlite")) as reader:
+            reader.execute("BEGIN").execute("SELECT * FROM messages").fetchall()
+            stream([named(walk(shocks=[(40, 0.02)]))], feed)
+            wait_until(lambda: monitor.status()["minutes"] == 60)
+        wait_until(lambda: cojump.Results(monitor.data).events().height == 1)
+        assert not alarms(monitor)
+
+
+def test_a_monitor_starts_on_a_full_disk(tmp_path, feed):
+    cojump.Monitor(data=tmp_path / "data").close()
+    script = 'ulimit -f 0; exec "$@"'
+    flags = ["--data", tmp_path / "data", "--feed", feed, "--clock", "feed", "--publish", ""]
+    run = ["sh", "-c", script, "-", *COJUMP, "run", "--http", "127.0.0.1:0", *flags]
+    warm_up(CalendarSettings())  # numba cannot write its cache either
+    with subprocess.Popen(
+        run, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert any("alarm=disk_full" in line for line in process.stderr)
+            stream([named(walk(shocks=[(40, 0.02)]))], feed)
+            assert any("12 of 12 jumped" in line for line in process.stdout)
+        finally:
+            process.kill()
+
+
+def test_going_live_pages_nobody_about_history(tmp_path, feed):
+    with cojump.Monitor(data=tmp_path / "data") as history:
+        history.feed(walk(shocks=[(55, 0.02)]))  # its episode is still open
+    config = tmp_path / "config.toml"
+    with Receiver() as receiver:
+        config.write_text(f'[[alerts.destinations]]\nurl = "{receiver.url}"\nsend = "both"')
+        with RunningMonitor(tmp_path / "data", feed, "--config", config, clock="wall") as monitor:
+            assert monitor.status()["outbox"]["webhook"]["depth"] == 0
+            assert monitor.status()["outbox"]["webhook"]["delivered"] == 0
+    assert DataDirectory(monitor.data).event_log.episodes()[0].phase == "ended"
+
+
+def test_a_brief_leap_of_the_wall_clock_is_not_believed_and_a_lasting_one_is(monkeypatch):
+    steady, leap = [0], [0]
+    monkeypatch.setattr(time, "monotonic_ns", lambda: 1 + steady[0] * MINUTE_NS)
+    monkeypatch.setattr(time, "time_ns", lambda: (steady[0] + leap[0]) * MINUTE_NS)
+    clock, seen = WallClock(), []
+    for steady[0], leap[0] in [(1, 60), (2, 0), (3, 60), (7, 60), (9, 60), (10, -5)]:
+        seen.append(clock.now_ns() // MINUTE_NS)
+    assert seen == [1, 2, 3, 7, 69, 5]

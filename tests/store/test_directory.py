@@ -14,9 +14,10 @@ from monitor.settings import StoreSettings
 from monitor.store.checkpoints import checkpoint_numbers, prune
 from monitor.store.directory import DataDirectory
 from monitor.store.journal import segment_numbers
-from replay.backtest import reproduce
+from replay.backtest import backtest, in_process, reproduce
 from replay.sources import journal_source
 from tests.store.runs import FLAGS, copy_of, market, recovered
+from tests.support.markets import at, named, walk
 
 
 def test_a_second_writer_is_refused_and_a_reader_is_not(tmp_path):
@@ -86,3 +87,47 @@ def test_a_failed_refit_keeps_the_last_good_model_and_says_so(crashed, tmp_path)
     assert outcome.model is None and "no minute" in outcome.error
     shown = cojump.Results(copy.path).model()
     assert (shown["id"], shown["latest_failure"]) == (good.id, outcome.error)
+
+
+@pytest.mark.parametrize("change", [{"calendar.open": "04:00"}, {"calendar.holidays": []}])
+def test_hours_changed_overnight_apply_at_once(tmp_path, change):
+    with cojump.Monitor(data=tmp_path, settings={"calendar.holidays": ["2024-01-03"]}) as monitor:
+        monitor.feed(walk(minutes=5))
+        monitor.advance(at("2024-01-03T01:00Z"))
+    start = at("2024-01-03T09:00Z" if "calendar.open" in change else "2024-01-03T14:30Z")
+    with cojump.Monitor(data=tmp_path, settings=change) as monitor:
+        monitor.feed(walk(minutes=5, start=start))
+    assert monitor.counts()["accepted"] == 2 * 5 * 6 * 12
+
+
+def test_an_interrupted_backtest_is_not_finished_under_other_settings(tmp_path):
+    def run(source, tick):
+        drive = in_process(map(named, market().iter_slices(1000)))
+        backtest(DataDirectory(tmp_path), load_settings(None, FLAGS), source, drive, dict, tick)
+
+    with pytest.raises(ZeroDivisionError):
+        run("first", lambda: 1 / 0)
+    with pytest.raises(CojumpError, match="unfinished backtest of other files or settings"):
+        run("second", lambda: None)
+    run("first", lambda: None)
+    assert len(DataDirectory(tmp_path).events()) == 2
+
+
+def test_a_monitor_that_ends_in_an_error_keeps_its_closed_days(tmp_path):
+    with pytest.raises(KeyboardInterrupt), cojump.Monitor(data=tmp_path, settings=FLAGS) as monitor:
+        monitor.feed(market()[:2000])
+        raise KeyboardInterrupt
+    with cojump.Monitor(data=tmp_path, settings=FLAGS) as monitor:
+        assert monitor.feed(market()[2000:])["calibrated"].to_list() == [True]
+
+
+def test_a_torn_day_before_an_empty_one_is_mended_and_not_wiped(crashed, tmp_path):
+    copy = copy_of(crashed[0], tmp_path / "copy")
+    first, second = sorted(copy.minutes.glob("2*.log"))
+    whole = first.read_bytes()
+    first.write_bytes(whole[:-20])
+    second.write_bytes(b"")
+    for path in sorted(copy.checkpoints.iterdir())[1:]:
+        path.unlink()
+    cojump.Monitor(data=copy.path, settings=FLAGS).close()
+    assert first.read_bytes() == whole
