@@ -1,6 +1,8 @@
 """The engine and its results, as polars frames."""
 
 import tempfile
+import warnings
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from datetime import datetime
@@ -16,12 +18,21 @@ from cojump.results import Results
 from monitor.errors import CojumpError
 from monitor.messages import Episode, Event
 from monitor.recorder import Observer
+from monitor.settings import Settings
 from monitor.store.directory import DataDirectory
 from monitor.store.journal import Mark
 from monitor.times import to_ns
-from replay.backtest import open_recorder, save
+from replay.backtest import hours_warning, open_recorder, save
 from replay.files import FrameReader, ReadOptions
 from replay.tables import event_frame
+
+
+def _warn_of_losses(counts: Counter[str], settings: Settings) -> None:
+    if counts["late"] > counts["accepted"]:
+        words = f"{counts['late']:,} rows came after their minute had closed; sort them by time"
+        warnings.warn(words, stacklevel=3)
+    elif cause := hours_warning(counts, settings):
+        warnings.warn(cause.replace("--timezone", "timezone=").replace("--", "the "), stacklevel=3)
 
 
 class _Collector(Observer):
@@ -82,7 +93,12 @@ class Monitor(Results):
         self._require_open()
         zone = self._recorder.engine.calendar.zone.key
         options = ReadOptions(bars=bars, timezone=timezone, exchange_timezone=zone)
+        if not isinstance(frame, pl.DataFrame):
+            kind = f"{type(frame).__module__.partition('.')[0]}.{type(frame).__name__}"
+            raise CojumpError(f"feed takes a polars DataFrame, not a {kind}")
+        before = Counter(self.counts())
         self._recorder.feed(self._reader.trades(frame, options))
+        _warn_of_losses(Counter(self.counts()) - before, self._recorder.engine.settings)
         return self._news()
 
     def advance(self, now: datetime | int) -> pl.DataFrame:

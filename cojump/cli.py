@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -57,6 +58,8 @@ def _root(
 def main() -> None:
     # The arrays are small, and idle BLAS threads would spin on the cores that the feed needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Loading numba makes a few hundred thousand objects, and hardly any garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

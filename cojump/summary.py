@@ -9,8 +9,10 @@ from monitor.logs import printable
 from monitor.messages import SEVERITIES, Event
 from monitor.store.directory import DataDirectory
 from monitor.store.minutes import logged_days
+from monitor.text import counted
 from replay.backtest import Result, hours_warning
 
+_FEW_SYMBOLS = 4
 _REASONS = {
     "bad_price": "with a price that is not a positive number",
     "bad_timestamp": "stamped before 1980 or after 2200",
@@ -40,17 +42,21 @@ def print_summary(
     ]
     rows += [("Set aside", f"{reason}: {lines}") for reason, lines in set_aside.items()]
     if days:
-        span = f"{len(days):,} trading days, {days[0]} to {days[-1]}"
-        rows.append(("History", f"{len(directory.symbols()):,} symbols, {span}"))
+        span = f"{counted(len(days), 'trading day')}, {days[0]} to {days[-1]}"
+        rows.append(("History", f"{counted(len(directory.symbols()), 'symbol')}, {span}"))
     rows.append(("Events", _events(events, len(directory.event_log.episodes()))))
     if any(event.warned_at for event in everything):
         rows.append(("Warnings", _warnings(everything, events)))
+    if len(directory.symbols()) < _FEW_SYMBOLS:
+        rows.append(("Note", "so few symbols can hardly make a cojump; `export` has their jumps"))
     rows.append(("Model", model.id if model else "none yet: the first is fitted at a close"))
     for label, words in rows:
         print(f"{label:<10} {printable(words)}")
     print(f"Next: cojump events {directory.path}")
     for failure in result.failures:
-        _warn(f"the refit through {failure.day} failed, and the last model stayed: {failure.error}")
+        _warn(
+            f"the refit through {failure.day} failed, and left the model as it was: {failure.error}"
+        )
     if warning := hours_warning(counts, directory.settings()):
         _warn(warning)
 
@@ -63,8 +69,8 @@ def _events(events: Sequence[Event], episodes: int) -> str:
     kinds, grades = Counter(e.kind for e in events), Counter(e.severity for e in events)
     graded = ", ".join(f"{grades[each]:,} {each}" for each in reversed(SEVERITIES))
     return (
-        f"{kinds['cojump']:,} cojumps and {kinds['market_move']:,} market moves "
-        f"in {episodes:,} episodes ({graded})"
+        f"{counted(kinds['cojump'], 'cojump')} and {counted(kinds['market_move'], 'market move')} "
+        f"in {counted(episodes, 'episode')} ({graded})"
     )
 
 

@@ -50,6 +50,11 @@ class BarBuilder:
         clock = self._gate.clock_ns
         return clock + MINUTE_NS - (clock - self.grace_ns) % MINUTE_NS
 
+    @property
+    def holds_trades(self) -> bool:
+        """Whether a minute with trades has yet to close."""
+        return any(self._traded)
+
     def grow(self, symbols: int) -> None:
         self._width = symbols
         if symbols > len(self._symbols):  # with room to spare, since the rows are large

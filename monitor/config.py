@@ -3,6 +3,7 @@
 import csv
 import difflib
 import io
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -13,7 +14,9 @@ import msgspec
 
 from monitor.errors import CojumpError
 from monitor.settings import Settings
-from monitor.text import decode_text
+from monitor.text import decode_text, marked_encoding
+
+log = logging.getLogger(__name__)
 
 
 def load_settings(
@@ -39,9 +42,12 @@ def load_settings(
 
 def _read_text(path: Path) -> str:
     try:
-        return decode_text(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
         raise CojumpError(f"cannot read {path}: {error.strerror}") from None
+    if not marked_encoding(data) and data.decode(errors="ignore").encode() != data:
+        log.warning("%s is not UTF-8, so it is read as Windows-1252; save it as UTF-8", path)
+    return decode_text(data)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -70,6 +76,8 @@ def _sectors(
         symbol, sector = (row[at].strip() if at < len(row) else "" for at in (symbol_at, sector_at))
         if symbol and sector and sectors.setdefault(symbol, sector) != sector:
             raise CojumpError(f"{path}:{number}: {symbol!r} is listed under two sectors")
+    if not sectors:
+        raise CojumpError(f"{path}: no row has both a symbol and a sector")
     return sectors
 
 

@@ -65,14 +65,16 @@ class InlineFitter:
 
 
 class ProcessFitter:
-    """`report` is called from another thread, and `waiting` from the caller's while it waits."""
+    """`report` is called from another thread, and `waiting` passes the time in the caller's."""
 
     def __init__(
         self,
         directory: DataDirectory,
         report: Callable[[Outcome], None],
         waiting: Callable[[], None],
+        urgent: bool,
     ) -> None:
+        self._niceness = 0 if urgent else _NICENESS
         self._directory, self._report, self._waiting = directory, report, waiting
         self._day: date | None = None
         self._latest: Outcome | None = None
@@ -92,9 +94,8 @@ class ProcessFitter:
 
     def outcome(self, day: date, wait: bool) -> Outcome | None:
         self.start(day)
-        while wait and self._thread and self.busy:
+        while wait and self.busy:
             self._waiting()
-            self._thread.join(0.1)
         return self._latest if self._latest and self._latest.day == day else None
 
     def close(self) -> None:
@@ -128,7 +129,7 @@ class ProcessFitter:
             process_group=0,  # Ctrl-C is for the monitor, which then ends this itself
         )
         with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+            os.setpriority(os.PRIO_PROCESS, process.pid, self._niceness)
         try:
             printed, complaint = process.communicate(timeout=_TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired:

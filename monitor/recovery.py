@@ -8,6 +8,7 @@ from contextlib import suppress
 import msgspec
 
 from monitor.calendar import Calendar
+from monitor.engine import Engine
 from monitor.errors import CojumpError
 from monitor.recorder import Recorder
 from monitor.settings import Settings
@@ -70,6 +71,8 @@ def recover(recorder: Recorder, settings: Settings, tick: Callable[[], None]) ->
     except DamageError as error:
         raise DamageError(f"{error}; {_WAY_OUT}") from None
     recorder.configure(settings)
+    if settings.clock.source == "feed":
+        _forget_an_idle_clock(recorder)
     return reports
 
 
@@ -116,6 +119,16 @@ def _restore_newest(
         path = checkpoint_path(directory.checkpoints, number)
         path.rename(path.with_suffix(".damaged"))
     return restored
+
+
+def _forget_an_idle_clock(recorder: Recorder) -> None:
+    """A start on the wall clock by mistake must not make all recorded data late for good."""
+    old = recorder.engine
+    if old.bars.clock_ns and not old.tally()["accepted"] and not recorder.minute_log.logged_until:
+        recorder.engine = Engine(old.settings, recorder)
+        recorder.know(old.universe.names)
+        recorder.journal.close()
+        recorder.journal.previous_bytes = None
 
 
 def _start_from_the_log(recorder: Recorder) -> None:

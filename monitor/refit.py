@@ -20,6 +20,8 @@ from monitor.store.directory import DataDirectory
 from monitor.store.minutes import logged_days, read_day
 from monitor.times import MINUTE_NS, to_datetime
 
+_PAPER_PATTERN_DAYS = 5  # from fewer, its factors are mostly noise
+
 
 class _Digest(NamedTuple):
     """All that a fit needs of one day: about a twentieth of its size."""
@@ -87,7 +89,7 @@ class Refitter:
     def _fit_pattern(self, days: list[pattern.PatternDay], width: int) -> pattern.Pattern:
         if self._settings.pattern.method == "pooled":
             return pattern.fit_pooled(days, width, self._prior.shape, self._round_the_clock)
-        if self._settings.pattern.method == "paper":
+        if self._settings.pattern.method == "paper" and len(days) >= _PAPER_PATTERN_DAYS:
             return pattern.fit_paper(days, width)
         return self._prior._replace(ratios=np.ones((1, width)))
 
@@ -109,7 +111,7 @@ class Refitter:
         if self._settings.pattern.method == "paper":
             summary = pattern.paper_day(logged)
         else:
-            summary = pattern.pooled_day(logged, self._prior.shape, self._settings.jumps.threshold)
+            summary = pattern.pooled_day(logged, self._prior.shape)
         end_ns = int(logged.start_ns[-1]) + MINUTE_NS
         return _Digest(end_ns, states[states.any(axis=1)], summary, market_day(logged))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from monitor.engine import Engine
 from monitor.errors import CojumpError
 from monitor.fitters import InlineFitter, Outcome
 from monitor.recorder import Observer, Recorder
@@ -115,7 +116,7 @@ def backtest(
                 saved = time.monotonic()
         counts = Counter(engine.tally()) - before
         if not resumed:
-            _require_trades(counts, settings, directory, held_until)
+            _require_trades(counts, engine, directory, held_until)
         if recorder.source_rows > resumed:
             recorder.set_aside.update(set_aside())
         save(recorder)
@@ -193,7 +194,7 @@ def hours_warning(counts: Counter[str], settings: Settings) -> str | None:
 
 
 def _require_trades(
-    counts: Counter[str], settings: Settings, directory: DataDirectory, held_until: int | None
+    counts: Counter[str], engine: Engine, directory: DataDirectory, held_until: int | None
 ) -> None:
     if counts["accepted"]:
         return
@@ -203,4 +204,8 @@ def _require_trades(
             "and no trade comes after that; use a new data directory"
         )
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-    raise CojumpError(hours_warning(counts, settings) or f"no trade could be used: {reasons}")
+    cause = hours_warning(counts, engine.settings) or f"no trade could be used: {reasons}"
+    latest = engine.bars.clock_ns and to_datetime(engine.bars.clock_ns).astimezone(
+        engine.calendar.zone
+    )
+    raise CojumpError(f"{cause}; the rows end at about {latest:%a %F %R %Z}" if latest else cause)

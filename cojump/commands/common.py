@@ -1,5 +1,6 @@
 """Flags that several commands share, and the settings they make."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,13 +13,22 @@ if TYPE_CHECKING:
 DEFAULT_DATA = Path("cojump-data")
 
 Directory = Annotated[Path, Argument(help="A data directory.", metavar="DIR")]
-Data = Annotated[Path, Option(help="The data directory; one in use goes on.", metavar="DIR")]
+Data = Annotated[
+    Path, Option(help="Where results go. An existing directory is continued.", metavar="DIR")
+]
 Config = Annotated[Path | None, Option(help="A TOML file of settings.", metavar="FILE")]
 CalendarName = Annotated[
     str | None,
     Option(help="The exchange, such as XNYS (the default), XMIL or 24/7.", metavar="NAME"),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def print_json(value: object) -> None:
+    """One line of UTF-8, whatever the terminal's encoding."""
+    import msgspec
+
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
 
 
 def settings_for(data: Path | None, config: Path | None, flags: Mapping[str, Any]) -> "Settings":

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from cojump.commands.common import AsJson, Directory
+from cojump.commands.common import AsJson, Directory, print_json
 
 
 def events(
@@ -13,7 +13,10 @@ def events(
     as_json: AsJson = False,
     since: Annotated[
         datetime | None,
-        Option(help="From this day or time on, in the exchange's zone.", metavar="DATE"),
+        Option(
+            help="From then on: 2024-03-20 or 2024-03-20T14:00, exchange time.",
+            metavar="DATE",
+        ),
     ] = None,
     severity: Annotated[
         Literal["info", "warning", "critical"], Option(help="The least severity to list.")
@@ -23,8 +26,6 @@ def events(
     ] = False,
 ) -> None:
     """List the events in a data directory, oldest first."""
-    import msgspec
-
     from monitor.alerts.wording import headline
     from monitor.calendar import Calendar
     from monitor.logs import printable
@@ -39,7 +40,7 @@ def events(
     found = [e for e in found if SEVERITIES.index(e.severity) >= SEVERITIES.index(severity)]
     for event in found:
         if as_json:
-            print(msgspec.json.encode(event).decode())
+            print_json(event)
         else:
             leaders = f" ({', '.join(event.leaders)})" if event.leaders else ""
             print(printable(f"{event.start.astimezone(zone):%F} {headline(event, zone)}{leaders}"))

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument
 
 from cojump.commands.common import Directory
+from monitor.text import counted
 
 
 def export(
@@ -23,4 +24,4 @@ def export(
     else:
         frames = tables.jump_frames if table == "jumps" else tables.minute_frames
         rows = tables.write_table(frames(store), file)
-    print(f"Wrote {rows:,} rows to {file}.")
+    print(f"Wrote {counted(rows, 'row')} to {file}.")

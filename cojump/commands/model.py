@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from cojump.commands.common import AsJson, Directory
+from cojump.commands.common import AsJson, Directory, print_json
+from monitor.text import counted
 
 if TYPE_CHECKING:
     from monitor.model.parameters import Process
@@ -11,15 +12,13 @@ if TYPE_CHECKING:
 
 def model(directory: Directory, as_json: AsJson = False) -> None:
     """Show the latest fitted model. Rates are per trading minute."""
-    import msgspec
-
     from monitor.logs import printable
     from monitor.model.parameters import PRIOR
     from monitor.store.directory import DataDirectory
 
     store = DataDirectory.existing(directory)
     if as_json:
-        print(msgspec.json.encode(described(store)).decode())
+        print_json(described(store))
         return
     fitted = store.model()
     if failure := store.models.failure():
@@ -29,7 +28,8 @@ def model(directory: Directory, as_json: AsJson = False) -> None:
     else:
         window = fitted.window
         print(
-            f"Model {fitted.id}, by the {fitted.factor.estimator} estimator: {window.days:,} days, "
+            f"Model {fitted.id}, by the {fitted.factor.estimator} estimator: "
+            f"{counted(window.days, 'day')}, "
             f"{window.first_day} to {window.last_day}, {window.minutes:,} minutes"
         )
     factor = fitted.factor if fitted else PRIOR
@@ -48,7 +48,8 @@ def described(store: "DataDirectory") -> dict[str, Any]:
     from monitor.model.parameters import PRIOR
 
     fitted = store.model()
-    factor = msgspec.to_builtins(fitted.factor if fitted else PRIOR)
+    priors = msgspec.structs.replace(PRIOR, symbols=dict.fromkeys(store.symbols(), PRIOR.unseen))
+    factor = msgspec.to_builtins(fitted.factor if fitted else priors)
     return {
         "version": 1,
         "id": fitted.id if fitted else None,

@@ -4,6 +4,7 @@ import os
 
 from cojump.commands.common import Directory
 from monitor.errors import CojumpError
+from monitor.text import counted
 
 
 def refit(directory: Directory) -> None:
@@ -13,14 +14,16 @@ def refit(directory: Directory) -> None:
     from monitor.refit import Refitter
     from monitor.store.directory import DataDirectory
 
-    store = DataDirectory(directory)
+    store = DataDirectory.existing(directory)
+    if not os.access(directory, os.W_OK):
+        raise CojumpError(f"cannot write to {directory}")
     try:
         fitted = Refitter(store, store.settings()).refit()
     except FitError as error:
-        raise CojumpError(f"the refit failed, and the last good model stays: {error}") from None
+        raise CojumpError(f"the refit failed, and the model is unchanged: {error}") from None
     store.models.request(fitted)
     window = fitted.window
     print(
-        f"Fitted model {fitted.id} to {len(fitted.factor.symbols):,} symbols over "
-        f"{window.days:,} days, {window.first_day} to {window.last_day}."
+        f"Fitted model {fitted.id} to {counted(len(fitted.factor.symbols), 'symbol')} over "
+        f"{counted(window.days, 'day')}, {window.first_day} to {window.last_day}."
     )

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cojump.commands import studying
+from monitor.errors import CojumpError
 from replay.validation.options import Options
 
 
@@ -25,6 +26,8 @@ def report(
     workers: studying.Workers = None,
 ) -> None:
     """Validate a data directory, and write the result as one HTML file that works offline."""
+    if output.is_dir() or not output.parent.is_dir():
+        raise CojumpError(f"cannot write {output}: it is a folder, or lies in none that exists")
     from replay.report.page import write_report
     from replay.validation.tasks import task_runner
     from replay.validation.terminal import shown_progress

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from monitor.messages import Alarm, Episode, Event, Message
+from monitor.text import counted
 
 _LEADERS = 5
 _NAME_LENGTH = 40
@@ -51,7 +52,7 @@ def details(message: Message, zone: ZoneInfo) -> list[str]:
         lines = _event_details(replace(message.peak, warned_at=None), zone)
         if message.phase == "escalated":
             lines.insert(
-                0, f"{_counted(message.events, 'event')} since {_time(message.start, zone)}"
+                0, f"{counted(message.events, 'event')} since {_time(message.start, zone)}"
             )
     day = message.start.astimezone(zone)
     return [*lines, f"{day:%a} {day.day} {day:%b %Y}, id {inert(message.id, _SENTENCE_LENGTH)}"]
@@ -96,7 +97,7 @@ def _episode_headline(episode: Episode, zone: ZoneInfo) -> str:
     if episode.phase == "escalated":
         return f"NOW {grade} {_time(peak.start, zone)}: {_gist(peak)}"
     span = f"{episode.start.astimezone(zone):%H:%M} to {_time(episode.end, zone)}"
-    return f"ENDED: {episode.severity} episode, {_counted(episode.events, 'event')} from {span}"
+    return f"ENDED: {episode.severity} episode, {counted(episode.events, 'event')} from {span}"
 
 
 def _gist(event: Event) -> str:
@@ -169,7 +170,3 @@ def _chance(probability: float) -> str:
     if probability < 0.01:
         return "under 1%"
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,6 +13,7 @@ from monitor.alerts.delivery import Delivery
 from monitor.calendar import Calendar, Minute
 from monitor.daemon.alarms import Alarms
 from monitor.daemon.board import Board
+from monitor.daemon.inbox import Inbox
 from monitor.daemon.keeper import Keeper
 from monitor.daemon.wall_clock import WallClock
 from monitor.daemon.watchman import OUTAGE_NS, Watchman
@@ -36,7 +37,7 @@ from monitor.web.server import WebServer
 log = logging.getLogger(__name__)
 
 RUNNING = Format("running", 1)
-_TURN_SECONDS = 0.5
+_TURN_SECONDS, _WAIT_SECONDS = 0.5, 0.02
 _LOOK_NS = SECOND_NS // 2
 # Python's 5 ms would be paid at each kernel call, whenever another thread is busy.
 _SWITCH_SECONDS = 0.0002
@@ -55,17 +56,17 @@ class Daemon(Observer):
     ) -> None:
         self._settings, self._directory, self._show = settings, directory, show
         self._live = settings.clock.source == "wall"
-        self._subscriber: Subscriber | None = None
-        self._stopping = self._ready = self._minute_closed = False
+        self._stops = 0
+        self._ready = self._minute_closed = False
         self._received_at = 0.0
         self._wall = WallClock()
         self._catching_up_from: Settings | None = None  # the last writer's
 
     def stop(self) -> None:
-        """Safe in a signal handler, and from any thread."""
-        self._stopping = True
-        if self._subscriber:
-            self._subscriber.wake()
+        """Finish what has arrived or, when asked again, stop at once. Safe in a signal handler."""
+        self._stops += 1
+        if self._ready and self._stops == 1:
+            self._inbox.begin_closing()
 
     def run(self) -> None:
         settings, directory = self._settings, self._directory
@@ -74,7 +75,7 @@ class Daemon(Observer):
             stack.enter_context(directory.lock())
             subscriber = self._open_edges(stack)
             directory.prepare(directory.settings() if directory.exists() else settings)
-            self._fitter = ProcessFitter(directory, self._refit_ended, self._beat)
+            self._fitter = ProcessFitter(directory, self._refit_ended, self._wait, not self._live)
             self._recorder = recorder = Recorder(directory, settings, self, self._fitter)
             stack.callback(recorder.close)
             self._web.start()
@@ -91,6 +92,7 @@ class Daemon(Observer):
                 stepping = False
             finally:
                 keeper.close(checkpoint=not stepping)
+                self._log_tally(recorder)
         log.info("stopped")
 
     def announce(self, message: Event | Episode) -> None:
@@ -118,7 +120,7 @@ class Daemon(Observer):
         zone = Calendar(settings.calendar).zone
         self._delivery = stack.enter_context(closing(Delivery(settings, path, zone)))
         subscriber = stack.enter_context(closing(Subscriber(settings.feed, settings.clock.source)))
-        self._subscriber = subscriber
+        self._inbox = Inbox(subscriber, reads_ahead=not self._live)
         self._alarms = Alarms(settings.name, path / "alarms.json", self._send)
         self._board = Board(settings, subscriber, self._alarms)
         self._web = stack.enter_context(
@@ -141,8 +143,8 @@ class Daemon(Observer):
         if self._live and clock and clock > now + MINUTE_NS:
             raise CojumpError(
                 f"{self._directory.path} holds data up to {to_datetime(clock):%F %R} UTC, which is "
-                "in the future; check this machine's clock, or use --clock feed. To drop that data, "
-                "move checkpoints/, journal/ and the future days in minutes/ elsewhere"
+                "in the future; check this machine's clock, or use --clock feed. To drop that "
+                "data, move checkpoints/, journal/ and the future days in minutes/ elsewhere"
             )
         self._catching_up_from = self._directory.settings()
         with suppress(OSError):
@@ -164,6 +166,8 @@ class Daemon(Observer):
         gc.set_threshold(_COLLECT_EVERY)
         board.ready(engine)
         self._ready = True
+        if self._stops:
+            return
         log.info(
             "ready: the desk page is at %s",
             self._web.url,
@@ -172,24 +176,27 @@ class Daemon(Observer):
                 "publish": self._announcer.endpoint,
             },
         )
-        while not self._stopping:
-            self._turn(recorder, subscriber)
+        while self._stops < 2 and not self._inbox.exhausted:
+            self._turn(recorder)
             board.loop_ns, now = time.time_ns(), self._wall.now_ns()
             if self._minute_closed:
                 self._minute_closed = False
                 board.refresh()
-            if abs(now - looked) > _LOOK_NS or self._stopping:
+            if abs(now - looked) > _LOOK_NS or self._stops:
                 looked = now
                 watchman.look(now)
                 board.model.refitting = self._fitter.busy
                 recorder.set_aside = set_aside + Counter(subscriber.rejected)
             keeper.turn()
+        if not self._live and recorder.due and self._stops < 2:
+            with suppress(_StoppedError):  # so that the directory ends as a backtest's would
+                self._fitter.outcome(recorder.due.day, wait=True)
 
-    def _turn(self, recorder: Recorder, subscriber: Subscriber) -> None:
+    def _turn(self, recorder: Recorder) -> None:
         bars, wait = recorder.engine.bars, _TURN_SECONDS
         if self._live:
             wait = min(wait, max(bars.next_close_ns - self._wall.now_ns(), 0) / SECOND_NS)
-        items = subscriber.receive(wait)
+        items = self._inbox.take(wait)
         self._received_at = time.perf_counter()
         for item in items:
             if not isinstance(item, int):
@@ -209,12 +216,24 @@ class Daemon(Observer):
         """Called while the loop is held up, by recovery or by a refit under the feed's clock."""
         self._board.loop_ns = time.time_ns()
         self._board.model.refitting = self._fitter.busy
-        if self._stopping:
+        if self._stops >= (2 if self._ready else 1):
             raise _StoppedError
+
+    def _wait(self) -> None:
+        self._beat()
+        self._inbox.read_ahead(_WAIT_SECONDS)
+
+    def _log_tally(self, recorder: Recorder) -> None:
+        trades = self._board.status().trades | {"unread": self._inbox.early_trades}
+        log.info("trades of this run", extra={name: n for name, n in trades.items() if n})
+        if not self._live and recorder.engine.bars.holds_trades:
+            log.info("the last minute stays open for the next run; a heartbeat would close it")
 
     def _refit_ended(self, outcome: Outcome) -> None:
         self._board.note_refit(outcome)
         if outcome.model:
             log.info("fitted model %s in %.1f s", outcome.model.id, outcome.seconds)
-        text = f"the refit through {outcome.day} failed; the last good model stays: {outcome.error}"
+        text = (
+            f"the refit through {outcome.day} failed, and the model is unchanged: {outcome.error}"
+        )
         self._alarms.set("refit_failed", text if outcome.error else None, "warning")

@@ -31,6 +31,7 @@ _UNUSABLE = (
 _DEAF_TRADES = 10
 _HINTS = {
     "late": "; recorded or delayed data needs --clock feed, or this machine's clock was ahead",
+    "bad_timestamp": "; a numeric ts is in nanoseconds",
     "future": "; check this machine's clock",
     "outside_hours": "; check the calendar, and the zone of the feed's stamps",
 }

@@ -19,7 +19,7 @@ _LOWEST_PRICE, _HIGHEST_PRICE = 1e-100, 1e100
 
 def valid_ticks(trades: Trades, tally: Ints) -> Records:
     """The trades whose stamp and price could be real."""
-    ts, symbol, price = map(read_only, (trades.ts_ns, trades.symbol, trades.price))
+    ts, symbol, price = read_only(trades.ts_ns), read_only(trades.symbol), read_only(trades.price)
     ticks = np.empty(trades.rows, TICK)
     return ticks[: _copy_valid(ts, symbol, price, ticks, tally)]
 

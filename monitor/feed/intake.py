@@ -143,7 +143,7 @@ class Intake:
             if trades.rows - ready <= _MOST_WITHHELD:
                 self._filled = trades.rows - ready
                 for column, later in zip(self._out, trades.take(slice(ready, None)), strict=True):
-                    column[: self._filled] = later
+                    column[: self._filled] = later  # type: ignore[index]
                 trades = trades.take(slice(ready))
         return [NamedTrades(trades, self._symbols.names), *times] if trades.rows else [*times]
 

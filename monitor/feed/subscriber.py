@@ -27,7 +27,9 @@ class Subscriber:
     def __init__(self, settings: FeedSettings, clock: Clock) -> None:
         self._intake = Intake(settings, clock, list(dict.fromkeys(settings.endpoints)))
         self.rejected = self._intake.rejected  # trades, by reason
+        self.heard_json = False
         self._returned_at: float | None = None
+        self._owed: list[Connection] = []  # a receipt
         self._connections: list[Connection] = []
         self._poller = zmq.Poller()
         with ExitStack() as opened:
@@ -48,10 +50,11 @@ class Subscriber:
         spare = Intake(FeedSettings(duplicate_window=1), "feed", ["first", "second"])
         spare.add_binary(0, Header(8, 0, 1, 0, 0, 0).packed() + bytes(24) + b"SYMBOL\0\0")
 
-    def receive(self, timeout_seconds: float) -> list[NamedTrades | int]:
+    def receive(self, timeout_seconds: float, receipts: bool = True) -> list[NamedTrades | int]:
         """Wait for a message, then return what is queued: trades, and heartbeats as times.
 
         The arrays are valid until the next call. `names` is always the same, growing, list.
+        Without `receipts`, a publisher that asks for one gets it from a later call.
         """
         now = time.monotonic()
         # However long start-up or a refit kept the caller away, no feed is to blame.
@@ -72,6 +75,8 @@ class Subscriber:
                     backlogged += [] if emptied else [feed]
                 self._decode(feed, connection)
                 connection.reconnect_if_given_up()
+            while receipts and self._owed:
+                self._owed.pop().give_receipt()
             items = self._intake.take(backlogged)
             if woken := self._woken.fileno() in ready:
                 self._woken.recv(1 << 16)
@@ -115,7 +120,9 @@ class Subscriber:
             piece = backlog.popleft()
             if isinstance(piece, bytes):
                 if intake.add_binary(feed, piece):
-                    connection.give_receipt()
-            elif waiting := intake.add_json(feed, piece):
-                backlog.appendleft(waiting)
+                    self._owed.append(connection)
+            else:
+                self.heard_json = True
+                if waiting := intake.add_json(feed, piece):
+                    backlog.appendleft(waiting)
         intake.feeds[feed].hung_up = connection.spent

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Records
-from monitor.detect.minute import INELIGIBLE, LoggedDay
+from monitor.detect.minute import INELIGIBLE, QUIET, LoggedDay
 from monitor.jit import kernel
 from monitor.model.model import MarketScale
 from monitor.model.smoothing import Readings, daily_curve
@@ -27,6 +27,7 @@ class MarketDay(NamedTuple):
     slot: Ints
     size: Floats  # the absolute market return
     symbols: float  # the median number behind it
+    noise: float  # its deviation if the symbols moved independently
 
 
 def market_return(cells: Records) -> tuple[float | None, int]:
@@ -63,7 +64,12 @@ def market_day(day: LoggedDay) -> MarketDay:
     minutes = [(slot, *market_return(cells)) for slot, cells in rows]
     known = np.array([minute for minute in minutes if minute[1] is not None]).reshape(-1, 3)
     symbols = float(np.median(known[:, 2])) if len(known) else 0.0
-    return MarketDay(known[:, 0].astype(np.int64), np.abs(known[:, 1]), symbols)
+    ordinary = day.cells["log_return"][(day.cells["span"] == 1) & (day.cells["state"] == QUIET)]
+    # A symbol's bounce between ticks is in here too, which a median of mostly zeros would miss.
+    noise = math.sqrt(
+        np.square(ordinary, dtype=np.float64).sum() / max(known[:, 2].sum() * symbols, 1)
+    )
+    return MarketDay(known[:, 0].astype(np.int64), np.abs(known[:, 1]), symbols, noise)
 
 
 def fit_market_scale(
@@ -79,8 +85,10 @@ def fit_market_scale(
         return None
     curve = daily_curve(readings, float(sizes.mean()), round_the_clock) * math.sqrt(math.pi / 2)
     # The level comes from the median, so that a crash does not blind the days after it.
-    usual = np.maximum(curve[np.concatenate([day.slot for day in readings])], 1e-12)
+    slots = np.concatenate([day.slot for day in readings])
+    usual = np.maximum(curve[slots], 1e-12)
     level = np.clip(np.median(sizes / usual) / _NORMAL_MEDIAN, *_LEVEL_RANGE)
     level *= math.sqrt(1 + _DOUBT_DAYS / len(days))
-    deviation = np.maximum(shape * curve * level, _SMALLEST_SCALE)
+    noise = np.median([day.noise for day in days]) / math.sqrt(np.mean(shape[slots] ** 2))
+    deviation = np.maximum(shape * np.maximum(curve * level, noise), _SMALLEST_SCALE)
     return MarketScale(deviation, int(_MIN_SHARE * days[-1].symbols))

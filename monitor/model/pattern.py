@@ -47,12 +47,11 @@ def prior_pattern(flat: bool) -> Pattern:
     return Pattern(shape, np.zeros(SLOTS, np.int64), np.ones((1, 0)))
 
 
-def pooled_day(day: LoggedDay, prior: Floats, threshold: float) -> PatternDay:
+def pooled_day(day: LoggedDay, prior: Floats) -> PatternDay:
+    """Jumps are left out, or a cojump at the same time each day would teach it to see none."""
     cells, usual = day.cells, prior[day.slot][:, None]
-    known = cells["span"] == 1
+    known = (cells["span"] == 1) & (cells["state"] != JUMPED)
     size = np.where(known, np.abs(cells["log_return"]), 0).astype(np.float64)
-    jumped = np.nonzero(cells["state"] == JUMPED)
-    size[jumped] *= threshold / np.abs(cells["score"][jumped])
     total = size.sum(axis=0)
     counted = (known.sum(axis=0) >= _MIN_RETURNS) & (total > 0)
     known &= counted

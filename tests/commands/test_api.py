@@ -36,3 +36,18 @@ def test_an_unused_monitor_gives_empty_frames_with_their_columns():
 def test_a_wrong_setting_is_named():
     with pytest.raises(cojump.CojumpError, match=r"jumps\.theta"):
         cojump.Monitor(settings={"jumps.theta": 4})
+
+
+def test_a_frame_that_is_mostly_lost_says_why():
+    with pytest.warns(UserWarning, match="sort them by time"):
+        cojump.Monitor().feed(walk().sort("symbol", "ts"))
+    with pytest.warns(UserWarning, match="outside the trading hours of XTKS"):
+        cojump.Monitor("XTKS").feed(walk())
+    with pytest.raises(cojump.CojumpError, match=r"not a polars\.LazyFrame"):
+        cojump.Monitor().feed(walk().lazy())
+
+
+def test_before_the_first_fit_the_model_lists_each_symbols_priors():
+    monitor = cojump.Monitor()
+    monitor.feed(walk())
+    assert monitor.model()["id"] is None and monitor.model()["symbols"]["S03"]["loading"] > 0

@@ -10,7 +10,7 @@ from monitor.times import DAY_NS, MINUTE_NS
 from tests.support.markets import OPEN, walk
 from tests.support.processes import cojump, stored_events
 
-NAMES = {"S00": "=1+1", "S01": "0700", "S02": 'a,"b"\x1b[31m', "S03": "@x"}
+NAMES = {"S00": "=1+1", "S01": "0700", "S02": 'a,"b"\x1b[31m', "S03": "@x", "S04": "株"}
 
 
 def history():
@@ -31,7 +31,7 @@ def data(ticks):
     printed = cojump(
         "backtest", ticks, "--calendar", "XNYS", "--data", ticks.parent / "data"
     ).stdout
-    assert "1 cojumps" in printed and "1 sent, 100% confirmed" in printed
+    assert "1 cojump and" in printed and "1 sent, 100% confirmed" in printed
     return ticks.parent / "data"
 
 
@@ -131,3 +131,9 @@ def test_the_demo_flags_what_it_planted(tmp_path):
     words = printed.partition("\nFlagged ")[2].split()
     assert int(words[0]) >= 0.8 * int(words[2]) > 0
     assert "Desk page: http://127.0.0.1:" in printed and not list(tmp_path.iterdir())
+
+
+def test_output_survives_a_terminal_that_knows_only_ascii(data, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "\\u682a" in cojump("model", data).stdout
+    assert "株" in stored_events(data)[0]["symbols"]

@@ -61,3 +61,11 @@ def test_every_setting_is_in_the_docs():
     sections = msgspec.to_builtins(Settings())
     keys = {key for section in sections.values() if isinstance(section, dict) for key in section}
     assert keys | sections.keys() <= words
+
+
+def test_a_guessed_code_page_is_told_and_an_empty_sector_table_refused(tmp_path, caplog):
+    loaded(tmp_path, 'name = "Москва"', encoding="cp1251")
+    assert "read as Windows-1252" in caplog.text
+    (tmp_path / "s.csv").write_text("symbol,sector\nA,\n")
+    with pytest.raises(CojumpError, match="no row has both"):
+        loaded(tmp_path, 'sectors = "s.csv"')

@@ -204,3 +204,27 @@ def test_a_brief_leap_of_the_wall_clock_is_not_believed_and_a_lasting_one_is(mon
     for steady[0], leap[0] in [(1, 60), (2, 0), (3, 60), (7, 60), (9, 60), (10, -5)]:
         seen.append(clock.now_ns() // MINUTE_NS)
     assert seen == [1, 2, 3, 7, 69, 5]
+
+
+def test_a_bare_publishers_burst_of_days_is_finished_before_a_stop(tmp_path, feed):
+    days = [
+        walk(minutes=390, start=OPEN + n * DAY_NS, seed=n, shocks=[(99, 0.02)]) for n in range(3)
+    ]
+    frames = pl.concat(days).write_ndjson().encode().splitlines()
+    with RunningMonitor(tmp_path / "data", feed, clock="wall") as forgot_the_flag:
+        forgot_the_flag.stop()
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.XPUB) as publisher,
+        RunningMonitor(tmp_path / "data", feed) as monitor,
+    ):
+        publisher.sndhwm = 0
+        publisher.bind(feed)
+        while publisher.recv() != b"\x01":
+            pass
+        for frame in frames:
+            publisher.send(frame)
+        monitor.stop()
+    assert cojump.Results(monitor.data).counts()["accepted"] == len(frames)
+    assert len(stored_events(monitor.data)) == 3
+    assert f"accepted={len(frames)}" in monitor.log and "last minute stays open" in monitor.log

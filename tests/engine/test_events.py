@@ -1,6 +1,7 @@
 """What events say, and the warnings, grades and episodes around them."""
 
 from datetime import timedelta
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ import cojump
 from monitor.alerts.severity import History
 from monitor.messages import Episode
 from monitor.model.parameters import PRIOR
+from monitor.settings import Weekday
 from monitor.times import DAY_NS, MINUTE_NS
 from tests.support.markets import OPEN, Bench, frame_of, walk
 
@@ -120,3 +122,21 @@ def test_a_single_symbol_has_jumps_but_no_cojump():
     bench = Bench().run(walk(1, 60, shocks=[(50, 0.05)]))
     assert bench.minutes[OPEN + 50 * MINUTE_NS].count == 1
     assert not bench.run(frame_of([(OPEN + 61 * MINUTE_NS, "S00", 105.0)])).messages
+
+
+def over_days(count, symbols, change=lambda frame: frame, **options):
+    days = (
+        walk(symbols, 390, 2, start=OPEN + day * DAY_NS, seed=day, **options)
+        for day in range(count)
+    )
+    with cojump.Monitor("XNYS", settings={"calendar.weekdays": list(get_args(Weekday))}) as monitor:
+        return monitor.feed(change(pl.concat(days)))
+
+
+def test_a_cojump_at_the_same_time_each_day_is_never_learnt_as_normal():
+    assert over_days(8, 20, shocks=[(100, 0.005, 12)])["kind"].to_list() == ["cojump"] * 8
+
+
+def test_penny_stocks_that_bounce_between_ticks_make_no_market_move():
+    pennies = (pl.col("price") / 50).round(2)
+    assert over_days(6, 100, lambda frame: frame.with_columns(pennies)).is_empty()

@@ -25,7 +25,7 @@ def some_days(count, symbols=40, shape=TRUTH):
 
 
 def pooled(days):
-    summaries = [pattern.pooled_day(day, PRIOR, 4.0) for day in days]
+    summaries = [pattern.pooled_day(day, PRIOR) for day in days]
     return pattern.fit_pooled(summaries, days[0].cells.shape[1], PRIOR, False)
 
 
