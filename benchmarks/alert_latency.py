@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import threading
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import zmq
 from scipy.stats import poisson_binom
 
 from benchmarks.daemon_rate import await_subscriber, lossless_publisher
-from benchmarks.harness import best_seconds, binary_frames, report, scratch
+from benchmarks.harness import binary_frames, report, scratch
 from monitor.feed.wire import Header
 from monitor.times import MINUTE_NS, SECOND_NS
 from monitor.trades import NamedTrades, Trades
@@ -91,8 +92,10 @@ def measure(folder: Path) -> list[float]:
 
 def main() -> None:
     chances = np.random.default_rng(0).uniform(0.001, 0.005, SYMBOLS)
-    tail = best_seconds(lambda: poisson_binom.sf(JUMPERS - 1, chances), 5)
-    report("One SciPy tail at 5,000 symbols", f"{tail * 1e3:.1f} ms")
+    tail = np.median(
+        timeit.repeat(lambda: poisson_binom.sf(JUMPERS - 1, chances), number=1, repeat=50)
+    )
+    report("One SciPy tail at 5,000 symbols, median", f"{tail * 1e3:.1f} ms")
     with scratch() as folder:
         delays = measure(folder)
     for name, part in (("", delays[:_MEASURED]), (" during refits", delays[_MEASURED:])):

@@ -145,10 +145,14 @@ class Engine:
         after_break = minute.start_ns != progress.closed_until
         scale = self.calibration.scale(minute.slot)
         cells = self.detector.close(bars, minute.end_ns, after_break, scale)
-        verdict = self.tracker.step(cells["state"])
+        states = cells["state"].copy()
+        verdict = self.tracker.step(states)
         market, behind_it = market_return(cells)
         score = self.calibration.market_score(market, behind_it, minute.slot)
-        event = self._event(minute, cells, verdict, market, score)
+        event, rules = None, self.settings.market
+        if verdict.systemic or (rules.enabled and abs(score or 0) >= rules.threshold):
+            moves = Moves(cells["log_return"], cells["score"], (states == JUMPED).nonzero()[0])
+            event = self._event(minute, moves, verdict, market, score)
 
         progress.closed_until = minute.end_ns
         self._next = self._following()
@@ -182,18 +186,14 @@ class Engine:
     def _event(
         self,
         minute: Minute,
-        cells: Records,
+        moves: Moves,
         verdict: Verdict,
         market: float | None,
         score: float | None,
-    ) -> Event | None:
-        rules = self.settings.market
-        moved = rules.enabled and score is not None and abs(score) >= rules.threshold
-        if not (verdict.systemic or moved):
-            return None
+    ) -> Event:
         return self._reporter.describe(
             minute.start_ns,
-            Moves(cells["log_return"], cells["score"], np.flatnonzero(cells["state"] == JUMPED)),
+            moves,
             kind="cojump" if verdict.systemic else "market_move",
             status="confirmed",
             eligible=verdict.eligible,

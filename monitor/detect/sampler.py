@@ -39,23 +39,24 @@ _UNNUMBERED = -1  # a trade that the ring does not hold
 
 SAMPLER = np.dtype(
     [
-        ("day", "<i8"),  # the open of the session whose trades the ring holds
-        ("count", "<i8"),  # of that session's trades; trade n sits at n % RING
+        # First what a close needs, which then lies together in the processor's cache. There is an
+        # entry for the minute under way and one for the next. `_at` is a trade's number.
+        ("first_ts", "<i8", 2),
+        ("last_ts", "<i8", 2),
+        ("first_price", "<f8", 2),
+        ("last_price", "<f8", 2),
+        ("first_at", "<i8", 2),
+        ("last_at", "<i8", 2),
+        ("sample_at", "<i8"),  # the trade that the latest closed minute used
+        ("revised", "<f8"),
+        ("count", "<i8"),  # of the session's trades; trade n sits at n % RING
+        ("day", "<i8"),  # the open of that session
+        ("verdicts", "u1", RING),
         # The range of the latest whole block of SCREEN trades, and of the block being filled.
         ("calm_low", "<f8"),
         ("calm_high", "<f8"),
         ("block_low", "<f8"),
         ("block_high", "<f8"),
-        # One entry for the minute under way and one for the next. `_at` is a trade's number.
-        ("first_ts", "<i8", 2),
-        ("last_ts", "<i8", 2),
-        ("last_price", "<f8", 2),
-        ("last_at", "<i8", 2),
-        ("verdicts", "u1", RING),
-        ("first_price", "<f8", 2),
-        ("first_at", "<i8", 2),
-        ("sample_at", "<i8"),  # the trade that the latest closed minute used
-        ("revised", "<f8"),
         ("prices", "<f8", RING),
         ("stamps", "<i8", RING),
     ]

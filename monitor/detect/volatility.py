@@ -55,7 +55,8 @@ def find_jumps(
             for method in range(_MO2):
                 if not state["in_silence"]:
                     _copy(state, method, _KEPT + method)
-                _take_in(state, method, 0.0, weight)
+                _remember(state, method, 0.0)
+                _average(state, method, weight)
         elif outcome == VOID and state["in_silence"]:
             for method in range(_MO2):
                 _copy(state, _KEPT + method, method)
@@ -71,23 +72,22 @@ def _score(
 ) -> None:
     threshold, weight, _, capped, floor_ticks, _ = rules
     price, value = move["base_price"], move["value"]
-    step = abs(price - price * math.exp(-value))
+    step = price * abs(value)
     if step and state["tick"] == 0:
         state["tick"] = min(step, max(price_grid(price, price * math.exp(-value), price), step / 8))
-    floor = floor_ticks * state["tick"] / price / pattern
+    floor = floor_ticks * state["tick"] / (price * pattern)
+    whole = abs(value) / pattern
+    rescaled = whole / math.sqrt(move["span"]) if move["span"] > 1 else whole
     score, methods = _MAX_SCORE, 0
     for method in range(_KEPT):
-        size = abs(value) / pattern / (math.sqrt(move["span"]) if method >= _MO3 else 1.0)
+        size = rescaled if method >= _MO3 else whole
         sigma = max(_sigma(state, method), floor)
         score = min(score, size / sigma if size else 0.0)
-        if not warm or size <= threshold * sigma:
-            _take_in(state, method, size, weight)
-            continue
-        methods |= 1 << method
-        if capped:
-            _take_in(state, method, threshold * sigma, weight)
-        else:
-            _average(state, method, weight)
+        jumped = warm and size > threshold * sigma
+        methods |= jumped << method
+        if capped or not jumped:
+            _remember(state, method, threshold * sigma if jumped else size)
+        _average(state, method, weight)
     if step:
         state["tick"] = min(max(step, state["tick"] * _TICK_FALL), state["tick"] * _TICK_RISE)
     cell["log_return"], cell["span"], cell["methods"] = value, move["span"], methods
@@ -120,22 +120,22 @@ def coming_sigmas(
 @inlined
 def _sigma(state: Record, method: int) -> float:
     level = state["level"][method]
-    return (math.sqrt(level) if method % 2 else level) / MU1
+    return (math.sqrt(level) if method & 1 else level) * (1 / MU1)
 
 
-@kernel
-def _take_in(state: Record, method: int, size: float, weight: float) -> None:
+@inlined
+def _remember(state: Record, method: int, size: float) -> None:
     state["before"][method], state["last"][method] = state["last"][method], size
     state["seen"][method] += 1
-    _average(state, method, weight)
 
 
-@kernel
+@inlined
 def _average(state: Record, method: int, weight: float) -> None:
-    terms = state["seen"][method] - method % 2
+    terms = state["seen"][method] - (method & 1)
     if terms > 0:  # a plain mean at first, so that no starting value lingers
-        term = state["last"][method] * (state["before"][method] if method % 2 else 1.0)
-        state["level"][method] += max(weight, 1 / terms) * (term - state["level"][method])
+        term = state["last"][method] * (state["before"][method] if method & 1 else 1.0)
+        share = weight if terms * weight >= 1 else 1 / terms
+        state["level"][method] += share * (term - state["level"][method])
 
 
 @kernel

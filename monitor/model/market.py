@@ -41,22 +41,26 @@ def market_return(cells: Records) -> tuple[float | None, int]:
 
 
 @kernel
-def _one_minute_returns(cells: Records) -> Floats:
+def _one_minute_returns(cells: Records) -> Records:
     """A return that ends a silence is scaled as in MO3. A symbol still silent has a return of 0."""
-    returns, count = np.empty(len(cells)), 0
+    returns, count = np.empty(len(cells), np.float32), 0
     for cell in cells:
-        if cell["span"] or cell["state"] != INELIGIBLE:
+        if cell["span"] == 1:  # nearly all, and they need no root
+            returns[count] = cell["log_return"]
+            count += 1
+        elif cell["span"] or cell["state"] != INELIGIBLE:
             returns[count] = cell["log_return"] / math.sqrt(cell["span"]) if cell["span"] else 0.0
             count += 1
     return returns[:count]
 
 
 @kernel
-def _winsorised_mean(ranked: Floats) -> float:
-    cut, total = max(1, len(ranked) // _WINSOR_ONE_IN), 0.0
-    for value in ranked:
-        total += min(max(value, ranked[cut]), ranked[-cut - 1])
-    return total / len(ranked)
+def _winsorised_mean(ranked: Records) -> float:
+    cut = max(1, len(ranked) // _WINSOR_ONE_IN)
+    total = cut * (np.float64(ranked[cut]) + np.float64(ranked[-cut - 1]))
+    for value in ranked[cut:-cut]:
+        total += value
+    return float(total / len(ranked))
 
 
 def market_day(day: LoggedDay) -> MarketDay:

@@ -88,10 +88,7 @@ class Tracker:
     def aftershock(self, minutes: int) -> float:
         """The probability that at least one of the next `minutes` is flagged."""
         # Until the first event the excitation only decays, so this product is exact.
-        terms = self._market_terms[:, _FLAGGED]
-        excitation = self._market_excitation[_FLAGGED] * terms[DECAY] ** np.arange(minutes)
-        chances = np.minimum(terms[BASELINE] + terms[GAIN] * excitation, MAX_PROBABILITY)
-        return float(1 - (1 - chances).prod())
+        return _any_event(self._market_terms, _FLAGGED, self._market_excitation, minutes)
 
     def state(self) -> dict[str, Floats]:
         return {
@@ -157,3 +154,12 @@ def _judge(
             faded = decayed(market_terms, process, market_excitation[process])
             market_excitation[process] = faded + seen[process]
     return count, eligible, critical, log10_p, systemic, posterior
+
+
+@kernel
+def _any_event(terms: Floats, process: int, excitations: Floats, minutes: int) -> float:
+    excitation, none = excitations[process], 1.0
+    for _ in range(minutes):
+        none *= 1 - probability(terms, process, excitation)
+        excitation *= terms[DECAY, process]
+    return 1 - none
