@@ -9,6 +9,7 @@ _BENCHMARKS = (
     "alert_latency",
     "hawkes_peers",
     "model_scale",
+    "refit_scale",
     "backtest_rate",
     "scaling",
     "daemon_memory",

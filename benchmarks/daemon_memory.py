@@ -49,7 +49,7 @@ def wide_and_flooded() -> None:
         socket.setsockopt(zmq.XPUB_NODROP, 0)  # a real feed waits for nobody
         await_subscriber(socket)
         pid, sequence, sizes = monitor.process.pid, 0, []
-        for offset in range(6):
+        for offset in range(12):
             later = day.trades._replace(ts_ns=day.trades.ts_ns + offset * DAY_NS)
             frames = binary_frames(NamedTrades(later, day.names), sequence)
             sequence += len(frames)
@@ -59,8 +59,8 @@ def wide_and_flooded() -> None:
             while _busy(monitor):
                 pass
         missed = monitor.status()["feeds"][0]["missed_messages"] / sequence
-        figure = f"{sizes[-1] / sizes[2]:.2f}x, with {missed:.0%} of messages missed"
-        report("Peak memory under a faster publisher, burst 6 against 3", figure, "flat")
+        figure = f"{sizes[-1] / sizes[5]:.2f}x, with {missed:.0%} of messages missed"
+        report("Peak memory under a faster publisher, burst 12 against 6", figure, "flat")
         report("Peak memory at 5,000 symbols", f"{memory_megabytes(pid, 'VmHWM'):.0f} MB", "500 MB")
         before = cpu_seconds(pid)
         time.sleep(_IDLE_SECONDS)

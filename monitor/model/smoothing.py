@@ -1,6 +1,7 @@
 """Estimates a curve over the time of day from noisy days."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,7 @@ def daily_curve(days: Sequence[Readings], prior: float, round_the_clock: bool) -
         return np.full(SLOTS, prior)
     values, weights = values[:, slots], weights[:, slots]
 
-    from_edge = np.minimum(slots, SLOTS - 1 - slots) + (SLOTS if round_the_clock else 0)
-    width = np.clip(_WIDTH_PER_MINUTE * from_edge, _NARROWEST, _WIDEST)
-    near = np.arange(len(slots))[:, None] + _REACH
-    kernel = np.exp(-0.5 * (_REACH / width[:, None]) ** 2) * ((near >= 0) & (near < len(slots)))
-    near = near.clip(0, len(slots) - 1)
+    kernel, near = _kernel(slots.tobytes(), round_the_clock)
     mass = (kernel * weights.sum(axis=0)[near]).sum(axis=1) + _PRIOR_WEIGHT
 
     def smoothed(readings: Floats) -> Floats:
@@ -49,6 +46,17 @@ def daily_curve(days: Sequence[Readings], prior: float, round_the_clock: bool) -
     curve = smoothed(np.minimum(values, _WINSOR * smoothed(values)))
     curve *= 1 + _spikes(values / curve - 1, weights > 0)
     return np.interp(np.arange(SLOTS), slots, curve)
+
+
+@lru_cache(maxsize=4)
+def _kernel(slot_bytes: bytes, round_the_clock: bool) -> tuple[Floats, Ints]:
+    """For each of the slots, the weights and places of those near it."""
+    slots = np.frombuffer(slot_bytes, np.int64)
+    from_edge = np.minimum(slots, SLOTS - 1 - slots) + (SLOTS if round_the_clock else 0)
+    width = np.clip(_WIDTH_PER_MINUTE * from_edge, _NARROWEST, _WIDEST)
+    near = np.arange(len(slots))[:, None] + _REACH
+    kernel = np.exp(-0.5 * (_REACH / width[:, None]) ** 2) * ((near >= 0) & (near < len(slots)))
+    return kernel, near.clip(0, len(slots) - 1)
 
 
 def _spikes(excess: Floats, seen: np.ndarray) -> Floats:
