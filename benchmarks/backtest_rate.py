@@ -26,11 +26,15 @@ def main() -> None:
         return
     with scratch() as folder:
         command = (*COJUMP, "backtest", path, "--calendar", "XBOM", "--data")
-        ours = best_seconds(lambda: run_process(*command, tempfile.mkdtemp(dir=folder)), 4)
-    theirs = {
-        "as a process": best_seconds(lambda: run_process(sys.executable, "-c", BARS, path)),
-        "in process": best_seconds(lambda: polars_bars(path)),
-    }
+        works = (
+            lambda: run_process(*command, tempfile.mkdtemp(dir=folder)),
+            lambda: run_process(sys.executable, "-c", BARS, path),
+            lambda: polars_bars(path),
+        )
+        # In turn, so that a busy spell on the machine meets all three.
+        rounds = [[best_seconds(work, 1) for work in works] for _ in range(8)]
+    ours, *others = map(min, zip(*rounds, strict=True))
+    theirs = dict(zip(("as a process", "in process"), others, strict=True))
     for how, seconds in theirs.items():
         figure = f"{ours / seconds:.1f}x ({ours:.2f} s against {seconds:.2f} s)"
         report(f"India backtest against polars' bars {how}", figure, "5x or less")

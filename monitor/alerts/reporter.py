@@ -16,6 +16,7 @@ from monitor.settings import Settings
 from monitor.times import MINUTE_NS, to_datetime, to_ns
 
 _LEADERS = 5
+_BASIC_FORM = str.maketrans("", "", "-:")
 _ONE_WAY = 0.75  # the share of jumps that gives an event its direction
 # A sector holds an event when it has this share of the jumps, and twice its share of the symbols.
 _SECTOR_SHARE, _SECTOR_EXCESS, _SECTOR_JUMPS = 0.6, 2.0, 3
@@ -44,17 +45,17 @@ class Reporter:
     def describe(self, start_ns: int, moves: Moves, **measured: Any) -> Event:
         """An event that is not yet graded. `measured` gives the fields that `moves` does not."""
         start = to_datetime(start_ns)
-        jumped = moves.jumped[np.argsort(-np.abs(moves.scores[moves.jumped]), kind="stable")]
+        jumped = moves.jumped[(-np.abs(moves.scores[moves.jumped])).argsort(kind="stable")]
         symbols = [self._names[index] for index in jumped.tolist()]
         returns = moves.returns[jumped].astype(np.float64)
-        up = int((returns > 0).sum())
+        up = int(np.count_nonzero(returns > 0))
         if measured["kind"] == "market_move":
             direction = _direction(measured["market_return"] > 0, 1)
         else:
             direction = _direction(up, len(jumped))
         among = jumped if measured["kind"] == "cojump" else np.flatnonzero(~np.isnan(moves.returns))
         return Event(
-            id=f"{self._settings.name}-{start:%Y%m%dT%H%MZ}",
+            id=f"{self._settings.name}-{start.isoformat()[:16].translate(_BASIC_FORM)}Z",
             severity="info",
             start=start,
             end=to_datetime(start_ns + MINUTE_NS),
@@ -66,7 +67,7 @@ class Reporter:
             returns=returns.round(6).tolist(),
             scores=moves.scores[jumped].astype(np.float64).round(2).tolist(),
             leaders=self._leaders(among, moves.returns[among], direction),
-            **self._sector(symbols),
+            **(self._sector(symbols) if self._settings.sectors else {}),
             **measured,
         )
 
@@ -109,18 +110,16 @@ class Reporter:
         return replace(event, severity=grade(event, rules) if rules.enabled else "warning")
 
     def _leaders(self, symbols: Ints, returns: Floats, direction: Direction) -> dict[str, float]:
-        lead = (
-            np.abs(returns) if direction == "mixed" else returns * (1 if direction == "up" else -1)
+        behind = (
+            -np.abs(returns) if direction == "mixed" else -returns if direction == "up" else returns
         )
-        top = np.argsort(-lead, kind="stable")[:_LEADERS]
-        return {
-            self._names[symbols[at]]: round(float(returns[at]), 6) for at in top if lead[at] > 0
-        }
+        top = behind.argsort(kind="stable")[:_LEADERS]
+        rows = zip(symbols[top].tolist(), returns[top].tolist(), behind[top].tolist(), strict=True)
+        return {self._names[symbol]: round(value, 6) for symbol, value, lag in rows if lag < 0}
 
     def _sector(self, symbols: list[str]) -> dict[str, Any]:
         sectors = self._settings.sectors
-        counts = Counter(filter(None, map(sectors.get, symbols))) if sectors else Counter()
-        for sector, count in counts.most_common(1):
+        for sector, count in Counter(filter(None, map(sectors.get, symbols))).most_common(1):
             usual = self._sector_sizes[sector] / len(sectors)
             share = max(_SECTOR_SHARE, min(_SECTOR_EXCESS * usual, (1 + usual) / 2))
             if count >= _SECTOR_JUMPS and count >= share * len(symbols) and usual < 1:

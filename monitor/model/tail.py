@@ -73,7 +73,7 @@ def _tilt(probabilities: Floats, count: int) -> float:
             inverse = 1 / (1 - p + tilt * p)
             mean += tilt * p * inverse
             slope += tilt * p * inverse * (1 - p) * inverse
-        if mean >= count - 0.5:
+        if mean >= count - 0.5 - math.sqrt(slope):  # within a standard deviation is typical enough
             break
         # The mean is concave in the tilt, so Newton's steps never overshoot.
         tilt = min(tilt * (1 + (count - 0.25 - mean) / slope), 1e300)

@@ -36,4 +36,6 @@ def test_it_opens_whole_and_goes_on(stored):
 def test_its_journal_reproduces_its_events(stored, tmp_path):
     again = DataDirectory(tmp_path / "again")
     reproduce(journal_source([stored.path]), again, lambda: None)
-    assert [(e.id, e.symbols) for e in again.events()] == [(e.id, e.symbols) for e in stored.events()]
+    assert [(e.id, e.symbols) for e in again.events()] == [
+        (e.id, e.symbols) for e in stored.events()
+    ]
