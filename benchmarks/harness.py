@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from monitor.feed.wire import Header, record_type
+from monitor.feed.wire import Header, symbol_fields, to_records
 from monitor.trades import NamedTrades, Trades
 from replay.simulate import Scenario, simulate_days
 
@@ -55,12 +53,11 @@ def scratch() -> Iterator[Path]:
 
 def binary_frames(batch: NamedTrades, sequence: int = 0) -> list[bytes]:
     trades, names = batch
-    records = np.empty(trades.rows, record_type(8))
-    records["ts_ns"], records["price"], records["size"] = trades.ts_ns, trades.price, trades.size
-    records["symbol"] = np.array(names, "S8")[trades.symbol]
+    fields = symbol_fields(names)
+    records = to_records(trades, fields)
     parts = (records[first : first + BATCH] for first in range(0, trades.rows, BATCH))
     return [
-        Header(8, 0, len(part), 1, number, 0).packed() + part.tobytes()
+        Header(fields.itemsize, 0, len(part), 1, number, 0).packed() + part.tobytes()
         for number, part in enumerate(parts, sequence)
     ]
 

@@ -31,8 +31,8 @@ def _warn_of_losses(counts: Counter[str], settings: Settings) -> None:
     if counts["late"] > counts["accepted"]:
         words = f"{counts['late']:,} rows came after their minute had closed; sort them by time"
         warnings.warn(words, stacklevel=3)
-    elif cause := hours_warning(counts, settings):
-        warnings.warn(cause.replace("--timezone", "timezone=").replace("--", "the "), stacklevel=3)
+    elif cause := hours_warning(counts, settings, "(timezone=) and the calendar"):
+        warnings.warn(cause, stacklevel=3)
 
 
 class _Collector(Observer):

@@ -18,12 +18,11 @@ from rich.console import Console
 from rich.table import Table
 
 from monitor.calendar import Calendar
-from monitor.daemon.loop import RUNNING
 from monitor.errors import CojumpError
 from monitor.messages import Event
 from monitor.settings import CalendarSettings
 from monitor.store.directory import DataDirectory
-from monitor.store.files import read_document
+from monitor.store.running import read_running
 from monitor.warm_up import warm_up_fit
 from replay.simulate import Scenario, SimulatedDay, simulate_days
 from replay.stream import stream
@@ -49,8 +48,8 @@ class _Monitor:
         with httpx.Client(trust_env=False, timeout=60) as client:
             while True:
                 self.check()
-                if running := read_document(self.directory.path / "running.json", RUNNING):
-                    self.url = running["http"]
+                if running := read_running(self.directory.path):
+                    self.url = running.http
                     with suppress(httpx.TransportError):
                         if (client.get(f"{self.url}/api/status").json()[key] or 0) >= least:
                             return

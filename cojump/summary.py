@@ -31,7 +31,7 @@ def print_summary(
     counts, days = result.counts, logged_days(directory.minutes)
     everything = directory.event_log.events(warnings=True)
     events = [event for event in everything if event.status == "confirmed"]
-    model = directory.model()
+    model, symbols = directory.model(), len(directory.symbols())
     rows = [("Assumed", "; ".join(assumptions))] if assumptions else []
     rows += [("Note", note) for note in result.notes]
     rows.append(
@@ -43,11 +43,11 @@ def print_summary(
     rows += [("Set aside", f"{reason}: {lines}") for reason, lines in set_aside.items()]
     if days:
         span = f"{counted(len(days), 'trading day')}, {days[0]} to {days[-1]}"
-        rows.append(("History", f"{counted(len(directory.symbols()), 'symbol')}, {span}"))
+        rows.append(("History", f"{counted(symbols, 'symbol')}, {span}"))
     rows.append(("Events", _events(events, len(directory.event_log.episodes()))))
     if any(event.warned_at for event in everything):
         rows.append(("Warnings", _warnings(everything, events)))
-    if len(directory.symbols()) < _FEW_SYMBOLS:
+    if symbols < _FEW_SYMBOLS:
         rows.append(("Note", "so few symbols can hardly make a cojump; `export` has their jumps"))
     rows.append(("Model", model.id if model else "none yet: the first is fitted at a close"))
     for label, words in rows:

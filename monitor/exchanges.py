@@ -5,7 +5,6 @@ Answers are cached on disk, because the library loads pandas: a second and 60 MB
 
 import difflib
 import hashlib
-import os
 from contextlib import suppress
 from datetime import date
 from functools import cache
@@ -15,6 +14,7 @@ from typing import Any
 import msgspec
 
 from monitor.cache import cache_folder
+from monitor.store.files import replace_file
 
 Span = tuple[int, int]  # [start, end) in nanoseconds since the epoch
 
@@ -52,9 +52,7 @@ def exchange_year(name: str, year: int) -> ExchangeYear | None:
     found = _ask_library(_TWINS.get(name.upper(), name.upper()), year)
     if path:
         with suppress(OSError):
-            draft = path.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(msgspec.json.encode(found))
-            draft.replace(path)
+            replace_file(path, [msgspec.json.encode(found)])
     return found
 
 

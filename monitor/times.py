@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 SECOND_NS = 1_000_000_000
 MINUTE_NS = 60 * SECOND_NS
 DAY_NS = 1440 * MINUTE_NS
+UNIT_NS = {"ns": 1, "us": 1000, "ms": 1_000_000}  # by polars' time unit
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -72,20 +72,26 @@ def fingerprint(paths: Sequence[Path], *choices: object) -> str:
 
 def in_process(batches: Iterable[NamedTrades | int]) -> Driver:
     def drive(recorder: Recorder) -> Iterator[None]:
-        skip = recorder.source_rows
-        for batch in batches:
-            if isinstance(batch, int):
-                if not skip:
-                    recorder.take(Mark(batch))
-                continue
-            trades = batch.trades.take(slice(skip, None))
-            skip -= batch.trades.rows - trades.rows
-            recorder.feed(NamedTrades(trades, batch.names))
-            recorder.source_rows += trades.rows
-            yield
+        yield from feed_after(recorder, batches, recorder.source_rows)
         recorder.engine.finish()
 
     return drive
+
+
+def feed_after(
+    recorder: Recorder, batches: Iterable[NamedTrades | int], skip: int
+) -> Iterator[None]:
+    """Feed all but the first `skip` rows, and yield after each batch."""
+    for batch in batches:
+        if isinstance(batch, int):
+            if not skip:
+                recorder.take(Mark(batch))
+            continue
+        trades = batch.trades.take(slice(skip, None))
+        skip -= batch.trades.rows - trades.rows
+        recorder.feed(NamedTrades(trades, batch.names))
+        recorder.source_rows += trades.rows
+        yield
 
 
 def backtest(
@@ -182,14 +188,15 @@ def reproduce(source: JournalSource, directory: DataDirectory, tick: Callable[[]
         return Result(Counter(recorder.engine.tally()) - (before or Counter()), notes, [])
 
 
-def hours_warning(counts: Counter[str], settings: Settings) -> str | None:
+def hours_warning(
+    counts: Counter[str], settings: Settings, options: str = "(--timezone) and --calendar"
+) -> str | None:
     outside, inside = counts["outside_hours"], counts["accepted"]
     if outside <= inside:
         return None
     return (
         f"{outside / (outside + inside):.0%} of the rows fall outside the trading hours of "
-        f"{settings.calendar.name}; unless they are extended hours, check the time zone "
-        "(--timezone) and --calendar"
+        f"{settings.calendar.name}; unless they are extended hours, check the time zone {options}"
     )
 
 

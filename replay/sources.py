@@ -10,7 +10,6 @@ from monitor.store.journal import Mark, Start, Symbols, read_segments, segment_n
 from monitor.trades import NamedTrades, Trades
 from replay import files
 from replay.files.notes import SetAside
-from replay.files.sources import find_sources
 
 if TYPE_CHECKING:
     from replay.files import History
@@ -68,12 +67,6 @@ def journal_source(paths: Sequence[str | Path]) -> JournalSource | None:
     if len(segments) < len(found) or len({path.parent for path in segments}) > 1:
         raise CojumpError("a journal cannot be read together with other files")
     return JournalSource(segments[0].parent, [int(path.stem) for path in segments])
-
-
-def files_behind(paths: Sequence[str | Path]) -> list[Path]:
-    if journal := journal_source(paths):
-        return journal.paths
-    return [source.path for source in find_sources(paths)]
 
 
 def open_source(

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from monitor.detect.minute import CELL, JUMPED, METHODS, LoggedDay
-from monitor.errors import CojumpError
+from monitor.errors import CojumpError, writing
 from monitor.messages import Event
 from monitor.store.directory import DataDirectory
 
@@ -94,24 +94,21 @@ def write_table(frames: Iterable[pl.DataFrame], path: Path) -> int:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise CojumpError(f"{path}: the name must end in {', '.join(_SUFFIXES)}")
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".cojump-") as scratch:
-            draft, rows, parts = Path(scratch, "table"), 0, list[Path]()
-            with draft.open("wb") as file:
-                for frame in frames:
-                    if suffix == ".parquet":
-                        parts.append(Path(scratch, str(len(parts))))
-                        frame.write_parquet(parts[-1], compression="lz4")
-                    elif suffix == ".csv":
-                        _for_spreadsheets(frame).write_csv(file, include_header=not file.tell())
-                    else:
-                        _with_text_instants(frame).write_ndjson(file)
-                    rows += frame.height
-            if parts:
-                pl.scan_parquet(parts, glob=False).sink_parquet(draft)
-            draft.replace(path)
-    except OSError as error:
-        raise CojumpError(f"cannot write {path}: {error.strerror or error}") from None
+    with writing(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=".cojump-") as scratch:
+        draft, rows, parts = Path(scratch, "table"), 0, list[Path]()
+        with draft.open("wb") as file:
+            for frame in frames:
+                if suffix == ".parquet":
+                    parts.append(Path(scratch, str(len(parts))))
+                    frame.write_parquet(parts[-1], compression="lz4")
+                elif suffix == ".csv":
+                    _for_spreadsheets(frame).write_csv(file, include_header=not file.tell())
+                else:
+                    _with_text_instants(frame).write_ndjson(file)
+                rows += frame.height
+        if parts:
+            pl.scan_parquet(parts, glob=False).sink_parquet(draft)
+        draft.replace(path)
     return rows
 
 

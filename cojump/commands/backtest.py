@@ -35,7 +35,8 @@ def backtest(
     from replay import backtest as runs
     from replay.backfill.driver import Backfill, clear_scratch
     from replay.cluster import task_map
-    from replay.sources import JournalSource, files_behind, journal_source, open_source
+    from replay.files import open_history
+    from replay.sources import JournalSource, journal_source
 
     directory, journal = DataDirectory(data), journal_source(files)
     on_cluster = scheduler is not None or workers is not None
@@ -46,7 +47,7 @@ def backtest(
     settings = settings_for(origin.path if origin else data, config, flags)
     zone = Calendar(settings.calendar).zone.key
     options = dataclasses.replace(read_options, exchange_timezone=zone)
-    source = journal or open_source(files, options)
+    source = journal or open_history(files, options)
 
     def set_aside() -> dict[str, int]:
         return {reason: rows.count for reason, rows in source.set_aside.items()}
@@ -64,7 +65,7 @@ def backtest(
         else:
             if on_cluster and not isinstance(source, JournalSource):
                 backfill = Backfill(source, run, scratch)
-            name = runs.fingerprint(files_behind(files), options, settings)
+            name = runs.fingerprint(source.paths, options, settings)
             drive = backfill.drive if backfill else runs.in_process(source.batches())
             result = runs.backtest(directory, settings, name, drive, set_aside, tick)
             clear_scratch(scratch)  # of a run that was killed

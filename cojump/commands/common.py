@@ -1,7 +1,9 @@
 """Flags that several commands share, and the settings they make."""
 
+import functools
+import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +24,28 @@ CalendarName = Annotated[
     Option(help="The exchange, such as XNYS (the default), XMIL or 24/7.", metavar="NAME"),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+_Command = Callable[..., None]
+
+
+def flag_group(parameter: str, build: Callable[..., object]) -> Callable[[_Command], _Command]:
+    """Show typer the flags of `build` in place of a command's keyword-only `parameter`."""
+    flags = inspect.signature(build).parameters
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            built = build(**{name: arguments.pop(name) for name in flags})
+            command(**arguments, **{parameter: built})
+
+        parameters: list[inspect.Parameter] = []
+        for own in inspect.signature(command, eval_str=True).parameters.values():
+            parameters += flags.values() if own.name == parameter else [own]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
 
 
 def print_json(value: object) -> None:

@@ -1,12 +1,10 @@
 """The flags shared by every command that reads history files."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
+from cojump.commands.common import flag_group
 from monitor.errors import CojumpError
 from replay.files.options import ROLES, BarEdge, DateOrder, DecimalMark, ReadOptions, RepeatedHour
 
@@ -59,18 +57,4 @@ def _read_options(
     )
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the reading flags in place of the command's `read_options` parameter."""
-    flags = inspect.signature(_read_options).parameters
-    own = dict(inspect.signature(command, eval_str=True).parameters)
-    del own["read_options"]
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> None:
-        options = _read_options(**{name: arguments.pop(name) for name in flags})
-        command(**arguments, read_options=options)
-
-    parameters = [*own.values(), *flags.values()]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
+with_read_options = flag_group("read_options", _read_options)

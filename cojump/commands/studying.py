@@ -6,21 +6,45 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from cojump.commands.common import flag_group
+from replay.validation.options import Options
+
 Directory = Annotated[Path, Argument(help="The data directory of a backtest or a live run.")]
-Truth = Annotated[
-    Path | None, Option(help="Score events against this file of true ones.", metavar="FILE")
-]
-Since = Annotated[
-    datetime | None, Option(help="The first day to use.", formats=["%Y-%m-%d"], metavar="DATE")
-]
-Until = Annotated[
-    datetime | None, Option(help="The last day to use.", formats=["%Y-%m-%d"], metavar="DATE")
-]
-Subjects = Annotated[int, Option(help="How many symbols, and how many pairs, each null meets.")]
-Simulations = Annotated[int, Option(help="Draws from the null for each test.")]
-DetectorDays = Annotated[
-    int, Option(help="Simulated days of each stock for size and power; 0 leaves that out.")
-]
-Seed = Annotated[int, Option(help="Equal seeds give equal results.")]
 Scheduler = Annotated[str | None, Option(help="Run on this Dask scheduler.", metavar="ADDRESS")]
 Workers = Annotated[int | None, Option(help="Run on a local Dask cluster.", metavar="N")]
+
+
+def _options(
+    *,
+    truth: Annotated[
+        Path | None, Option(help="Score events against this file of true ones.", metavar="FILE")
+    ] = None,
+    since: Annotated[
+        datetime | None, Option(help="The first day to use.", formats=["%Y-%m-%d"], metavar="DATE")
+    ] = None,
+    until: Annotated[
+        datetime | None, Option(help="The last day to use.", formats=["%Y-%m-%d"], metavar="DATE")
+    ] = None,
+    subjects: Annotated[
+        int, Option(help="How many symbols, and how many pairs, each null meets.")
+    ] = Options.subjects,
+    simulations: Annotated[
+        int, Option(help="Draws from the null for each test.")
+    ] = Options.simulations,
+    detector_days: Annotated[
+        int, Option(help="Simulated days of each stock for size and power; 0 leaves that out.")
+    ] = Options.detector_days,
+    seed: Annotated[int, Option(help="Equal seeds give equal results.")] = Options.seed,
+) -> Options:
+    return Options(
+        since=since.date() if since else None,
+        until=until.date() if until else None,
+        truth=truth,
+        subjects=subjects,
+        simulations=simulations,
+        detector_days=detector_days,
+        seed=seed,
+    )
+
+
+with_options = flag_group("options", _options)

@@ -17,10 +17,11 @@ import msgspec
 
 from monitor.errors import CojumpError
 from monitor.messages import Message
+from monitor.store.frames import Format
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+OUTBOX = Format("outbox", 1)
 # Keys of finished messages kept per destination. A count, unlike an age, is still right after a
 # long stop, when recovery submits old messages again.
 REMEMBERED = 10_000
@@ -119,12 +120,7 @@ class Outbox:
             raise CojumpError(f"cannot use {path}: permission denied")
         try:
             with closing(sqlite3.connect(path)) as database:
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > VERSION:
-                    raise CojumpError(
-                        f"{path} has format version {version} and this release reads up to "
-                        f"{VERSION}; upgrade cojump-monitor"
-                    )
+                OUTBOX.require(path, database.execute("PRAGMA user_version").fetchone()[0])
                 if database.execute("SELECT 1 FROM sqlite_master").fetchall():
                     self._read(database)
                     if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
@@ -175,7 +171,7 @@ def _write(path: Path, changes: dict[tuple[str, str], tuple[int, bytes | None]])
         database.execute("PRAGMA synchronous = EXTRA")
         database.execute("BEGIN IMMEDIATE")
         database.execute(_SCHEMA)
-        database.execute(f"PRAGMA user_version = {VERSION}")
+        database.execute(f"PRAGMA user_version = {OUTBOX.version}")
         database.executemany(
             "INSERT INTO outbox (destination, key, queued_ns, message) VALUES (?, ?, ?, ?) "
             "ON CONFLICT (destination, key) DO UPDATE SET message = excluded.message",

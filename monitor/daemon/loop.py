@@ -27,16 +27,14 @@ from monitor.recovery import check_settings, recover
 from monitor.settings import Settings
 from monitor.status import ClosedMinute
 from monitor.store.directory import DataDirectory
-from monitor.store.files import write_document
-from monitor.store.frames import Format
 from monitor.store.journal import Mark, Outage
+from monitor.store.running import Running, running_path, write_running
 from monitor.times import MINUTE_NS, SECOND_NS, to_datetime
 from monitor.warm_up import warm_up
 from monitor.web.server import WebServer
 
 log = logging.getLogger(__name__)
 
-RUNNING = Format("running", 1)
 _TURN_SECONDS, _WAIT_SECONDS = 0.5, 0.02
 _LOOK_NS = SECOND_NS // 2
 # Python's 5 ms would be paid at each kernel call, whenever another thread is busy.
@@ -130,11 +128,10 @@ class Daemon(Observer):
         return subscriber
 
     def _write_addresses(self, stack: ExitStack) -> None:
-        path = self._directory.path / "running.json"
-        facts = {"pid": os.getpid(), "http": self._web.url, "publish": self._announcer.endpoint}
+        folder = self._directory.path
         with suppress(OSError):  # the keeper will raise the alarm
-            write_document(path, RUNNING, facts)
-        stack.callback(path.unlink, missing_ok=True)
+            write_running(folder, Running(os.getpid(), self._web.url, self._announcer.endpoint))
+        stack.callback(running_path(folder).unlink, missing_ok=True)
 
     def _recover(self, recorder: Recorder) -> None:
         for damage in recover(recorder, self._settings, self._beat):

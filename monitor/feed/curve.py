@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import zmq
 from zmq.utils import z85
 
-from monitor.errors import CojumpError
+from monitor.errors import CojumpError, writing
 from monitor.text import decode_text
 
 FEED_SECRET = "COJUMP_FEED_SECRET_KEY"
@@ -43,12 +43,10 @@ def write_key_pair(stem: Path) -> tuple[Path, Path]:
         if os.path.lexists(path):
             raise CojumpError(f"{path} exists, and a key is never overwritten")
     for path, mode, text in files:
-        try:
+        with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
                 file.write(text)
-        except OSError as error:
-            raise CojumpError(f"cannot write {path}: {error.strerror}") from None
     return public_path, secret_path
 
 

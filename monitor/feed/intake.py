@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from monitor.feed.settings import FeedSettings
 from monitor.feed.symbols import BAD_SYMBOL, SymbolTable
 from monitor.feed.wire import NO_TIME, WANTS_RECEIPT, MessageError, read_header
 from monitor.jit import kernel
+from monitor.settings import ClockSource
 from monitor.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS
 from monitor.trades import MAX_SYMBOL_BYTES, NamedTrades, Trades
-
-Clock = Literal["wall", "feed"]
 
 _JSON_PUBLISHER = -1
 _NEVER_NS = 2**63 - 1
@@ -35,7 +33,9 @@ _BAD_SYMBOL, _TOO_MANY_SYMBOLS, _BAD_TIME, _FUTURE = range(len(_FAULTS))
 class Intake:
     """Give it frames, then `take` what they held."""
 
-    def __init__(self, settings: FeedSettings, clock: Clock, endpoints: Sequence[str]) -> None:
+    def __init__(
+        self, settings: FeedSettings, clock: ClockSource, endpoints: Sequence[str]
+    ) -> None:
         self.feeds = [FeedHealth(endpoint, settings.dead_after_seconds) for endpoint in endpoints]
         # Every key is there from the start, so another thread can read it at any time.
         self.rejected = dict.fromkeys(("duplicate", *_FAULTS), 0)

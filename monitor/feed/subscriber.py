@@ -9,9 +9,10 @@ from contextlib import ExitStack, suppress
 import zmq
 
 from monitor.feed.connection import Connection
-from monitor.feed.intake import Clock, Intake
+from monitor.feed.intake import Intake
 from monitor.feed.settings import FeedSettings
 from monitor.feed.wire import Header
+from monitor.settings import ClockSource
 from monitor.status import FeedStatus
 from monitor.trades import NamedTrades
 
@@ -24,7 +25,7 @@ _STALL_SECONDS = 1.0
 class Subscriber:
     """Belongs to one thread. Any thread may use `wake`, `statuses` and `rejected`."""
 
-    def __init__(self, settings: FeedSettings, clock: Clock) -> None:
+    def __init__(self, settings: FeedSettings, clock: ClockSource) -> None:
         self._intake = Intake(settings, clock, list(dict.fromkeys(settings.endpoints)))
         self.rejected = self._intake.rejected  # trades, by reason
         self.heard_json = False

@@ -15,7 +15,6 @@ MAGIC = b"\xc0JM"  # no UTF-8 text, so no JSON and no sensible topic, has the by
 VERSION = 1
 HEADER = struct.Struct("<3sBBBHQQq")
 NUMBERS_BYTES = 24  # a record's stamp, price and size, which its symbol follows
-MAX_RECORDS = 0xFFFF
 NO_TIME = 0  # in a heartbeat that says only "alive"
 LEAP_NS = 2 * MINUTE_NS  # a heartbeat further than this from the one before needs a second
 

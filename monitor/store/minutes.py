@@ -73,7 +73,6 @@ class MinuteLog:
         self._folder = folder
         self.names, self._symbol_bytes = read_symbols(folder)
         self.logged_until = 0
-        self.dropped = 0
         self._backlog: deque[tuple[date, bytes, Records]] = deque()
         self._unsynced: set[Path] = set()
         self._file: Appender | None = None
@@ -103,7 +102,6 @@ class MinuteLog:
         finally:
             while len(self._backlog) > _BACKLOG_MINUTES:
                 self._backlog.popleft()
-                self.dropped += 1
 
     def unsynced(self) -> set[Path]:
         """The files written to since the last call."""

@@ -12,6 +12,7 @@ from monitor.alerts.wording import duration
 from monitor.errors import CojumpError
 from monitor.logs import printable
 from monitor.status import FeedStatus, Status
+from monitor.store.running import read_running
 from monitor.times import to_datetime
 from monitor.web.settings import http_url, split_address
 
@@ -25,27 +26,13 @@ class Report(Status, kw_only=True):
     problems: list[str]
 
 
-class _Running(msgspec.Struct):
-    version: int
-    pid: int = 0
-    http: str = ""
-
-
 def find_running(folder: Path) -> tuple[str, int]:
     """The URL and process id that the monitor on this directory wrote down."""
-    path = folder / "running.json"
     if not folder.is_dir():
         raise CojumpError(f"{folder} is not a data directory")
-    try:
-        running = msgspec.json.decode(path.read_bytes(), type=_Running)
-    except FileNotFoundError:
-        raise CojumpError(f"no monitor is running on {folder}") from None
-    except OSError as error:
-        raise CojumpError(f"cannot read {path}: {error.strerror}") from None
-    except (msgspec.DecodeError, ValueError) as error:
-        raise CojumpError(f"{path} is damaged: {error}") from None
-    if running.version > 1:
-        raise CojumpError(f"{path} has format version {running.version}; upgrade cojump-monitor")
+    running = read_running(folder)
+    if running is None:
+        raise CojumpError(f"no monitor is running on {folder}")
     return http_url(*split_address(running.http)), running.pid
 
 

@@ -20,9 +20,9 @@ from monitor.engine import Engine
 from monitor.recorder import Recorder
 from monitor.store.journal import Mark
 from monitor.times import MINUTE_NS
-from monitor.trades import NamedTrades
 from replay.backfill.sampling import HIGH, LOW, Sampled, Task, sample_slice, skip_to
 from replay.backfill.slices import Slice, cut, joined, parts_within, read
+from replay.backtest import feed_after
 from replay.cluster import TaskMap
 from replay.files import History
 from replay.files.parts import Part
@@ -67,7 +67,8 @@ class Backfill:
                 yield
             else:
                 clear = at + 1 in shared and _clear_of(bars, slices[at + 1])
-                yield from self._feed(recorder, slices[at], recorder.source_rows - rows_before[at])
+                batches = read(parts, slices[at].start_ns, slices[at].end_ns)
+                yield from feed_after(recorder, batches, recorder.source_rows - rows_before[at])
                 in_step = clear and bars.clock_ns is not None
             self._done = rows_before[at + 1] / rows_before[-1]
         engine.finish()
@@ -82,14 +83,6 @@ class Backfill:
                 if needed <= 0:
                     return at
         return 0
-
-    def _feed(self, recorder: Recorder, piece: Slice, skip: int) -> Iterator[None]:
-        for whole, names in read(self._parts, piece.start_ns, piece.end_ns):
-            trades = whole.take(slice(skip, None))
-            skip -= whole.rows - trades.rows
-            recorder.feed(NamedTrades(trades, names))
-            recorder.source_rows += trades.rows
-            yield
 
     def _follow(self, recorder: Recorder, piece: Slice, sampled: Sampled, following: Slice) -> None:
         """Leave the recorder as the slice's trades would, so that any run can resume from it."""

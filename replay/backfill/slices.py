@@ -10,12 +10,10 @@ from monitor.arrays import Ints
 from monitor.calendar import Calendar
 from monitor.errors import CojumpError
 from monitor.settings import CalendarSettings
-from monitor.times import EARLIEST_NS, LATEST_NS
+from monitor.times import EARLIEST_NS, LATEST_NS, UNIT_NS
 from monitor.trades import NamedTrades
 from replay.files.parts import Part, read_range
 from replay.files.tables import TypedTable
-
-_UNIT_NS = {"ns": 1, "us": 1000, "ms": 1_000_000}
 
 
 class Slice(NamedTuple):
@@ -84,7 +82,7 @@ def _stamps(part: Part) -> Iterator[Ints]:
         for chunk in TypedTable("Parquet", frame).chunks(part.columns[:1]):
             stamps = chunk[part.columns[0]]
             assert isinstance(stamps.dtype, pl.Datetime)
-            yield stamps.to_physical().to_numpy() * _UNIT_NS[stamps.dtype.time_unit]
+            yield stamps.to_physical().to_numpy() * UNIT_NS[stamps.dtype.time_unit]
     except (CojumpError, OSError, pl.exceptions.PolarsError) as error:
         raise _unreadable([part], error) from None
 

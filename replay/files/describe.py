@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from monitor.calendar import Calendar
+from monitor.text import counted
 from monitor.times import to_datetime
 from replay.files.history import History
 from replay.files.layout import Layout
@@ -46,7 +47,7 @@ def _layouts(history: History) -> Iterator[tuple[str, str]]:
     for label, phrase in (("Layout", _shape), ("Columns", _columns), ("Zone", _zone)):
         kinds = Counter(map(phrase, layouts))
         for text, files in kinds.most_common(5):
-            yield label, text if len(kinds) == 1 else f"{text} ({_count(files, 'file')})"
+            yield label, text if len(kinds) == 1 else f"{text} ({counted(files, 'file')})"
 
 
 def _shape(layout: Layout) -> str:
@@ -79,7 +80,7 @@ def _content(
     def local(ts_ns: int) -> str:
         return f"{to_datetime(ts_ns).astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M}"
 
-    yield "Rows", _count(summary.rows, "bar" if history.bars else "trade")
+    yield "Rows", counted(summary.rows, "bar" if history.bars else "trade")
     if summary.absurd:
         yield "Rows", f"{summary.absurd:,} with an impossible time or price, which a run rejects"
     if summary.outside_hours:
@@ -88,7 +89,7 @@ def _content(
         traded = summary.traded_minutes
         yield "Symbols", f"{len(traded):,}: {first_few(sorted(traded), 10)}"
         span = f"{local(summary.first_ns)} to {local(summary.last_ns)}"
-        yield "Dates", f"{_count(len(summary.days), 'day')}, {span} ({zone})"
+        yield "Dates", f"{counted(len(summary.days), 'day')}, {span} ({zone})"
     if summary.minutes:
         empty = sum(minutes for _, minutes in summary.gaps)
         hours = "trading minutes" if calendar else "minutes between each day's first and last row"
@@ -108,7 +109,3 @@ def _content(
         yield "Set aside", "nothing"
     for assumption in history.assumptions:
         yield "Assumed", assumption
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

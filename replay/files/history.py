@@ -38,7 +38,9 @@ class History:
 
     def __init__(self, paths: Sequence[str | Path], options: ReadOptions) -> None:
         self._options, self._notes = options, Notes()
-        self.layouts = recognise_all(find_sources(paths), options, self._notes)
+        sources = find_sources(paths)
+        self.paths = [source.path for source in sources]
+        self.layouts = recognise_all(sources, options, self._notes)
         self._survey = Survey(self.layouts, options, self._notes)
         self._survey.settle()
         self.bars = self.layouts[0].bars

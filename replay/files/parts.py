@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import CojumpError
+from monitor.times import UNIT_NS
 from monitor.trades import NamedTrades, Trades
 from replay.files.notes import Notes
 from replay.files.numbers import NumberReader
@@ -53,7 +54,7 @@ def read_range(parts: Sequence[Part], start_ns: int, end_ns: int) -> Iterator[Na
         time, symbol, price, *size = part.columns
         dtype = frame.collect_schema()[time]
         assert isinstance(dtype, pl.Datetime)
-        unit_ns = {"ns": 1, "us": 1000, "ms": 1_000_000}[dtype.time_unit]
+        unit_ns = UNIT_NS[dtype.time_unit]
         first = -(-max(start_ns, part.first_ns) // unit_ns)
         last = min(end_ns - 1, part.last_ns) // unit_ns
         # Bounds of the column's own type let row groups be skipped by their statistics.

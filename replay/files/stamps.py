@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from monitor.times import DAY_NS
+from monitor.times import DAY_NS, UNIT_NS
 from replay.files.clocks import epoch_ns, serial_ns
 from replay.files.dates import is_open, iso_ns, offset_ns, parse_date, split_stamps
 from replay.files.notes import AmbiguousError, Notes
@@ -14,7 +14,6 @@ from replay.files.timing import Form, Timing
 from replay.files.zones import Localizer, check_abbreviation
 
 _DAY_LIMIT = 2**63 // DAY_NS - 3  # later years are held here, for the engine to reject
-_UNIT_NS = {"ns": 1, "us": 1000, "ms": 1_000_000}
 # Nanoseconds, and each row's zone as written. None stands for a column that is in UTC.
 _Written = tuple[pl.Series, pl.Series | str | None]
 
@@ -62,7 +61,7 @@ class StampReader:
         values = chunk[timing.column]
         zones: pl.Series | str = ""
         if values.dtype.is_temporal():
-            clock = values.to_physical() * _UNIT_NS[getattr(values.dtype, "time_unit", "ns")]
+            clock = values.to_physical() * UNIT_NS[getattr(values.dtype, "time_unit", "ns")]
         elif timing.clock:
             clock = timing.clock.ns(values)
         else:
@@ -74,7 +73,7 @@ class StampReader:
 
     def _stamps(self, values: pl.Series, form: Form) -> _Written:
         if isinstance(values.dtype, pl.Datetime):
-            unit_ns = _UNIT_NS[values.dtype.time_unit]
+            unit_ns = UNIT_NS[values.dtype.time_unit]
             limit = _DAY_LIMIT * DAY_NS // unit_ns
             stamps = values.to_physical()
             if unit_ns > 1 or values.dtype.time_zone is None:

@@ -1,16 +1,15 @@
 """Puts the report together, and writes it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor.errors import CojumpError
+from monitor.errors import CojumpError, writing
 from monitor.logs import printable
 from monitor.messages import Event
+from monitor.text import counted
 from replay.cluster import TaskMap
 from replay.report import figures
 from replay.report.drawing import data_url, style
@@ -18,7 +17,7 @@ from replay.validation import tables
 from replay.validation.options import Options
 from replay.validation.results import Validation
 from replay.validation.study import Progress, Study, study
-from replay.validation.words import ABSENT, NULL_NAMES, counted, share_text
+from replay.validation.words import ABSENT, NULL_NAMES, share_text
 
 _LARGEST_EVENTS = 10
 _NAMED_SYMBOLS = 5
@@ -30,24 +29,16 @@ def write_report(
     """A name that cannot be written fails before the work, and a failure keeps the old file."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise CojumpError(f"{path}: the name must end in .html")
-    with _writing(path):
+    with writing(path):
         drafts = TemporaryDirectory(dir=path.parent, prefix=".report-")
     with drafts as folder:
         found = study(directory, options, run, progress)
         progress("Drawing", 0, 1)
         page = render(found, directory.resolve().name)
-        with _writing(path):
+        with writing(path):
             Path(folder, "page").write_text(page, encoding="utf-8")
             Path(folder, "page").replace(path)
     return found.validation
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise CojumpError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def render(study: Study, title: str) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import msgspec
 import polars as pl
 
-from monitor.errors import CojumpError
+from monitor.errors import CojumpError, writing
 from monitor.text import decode_text
 from replay.simulate.market import SimulatedDay
 from replay.simulate.scenario import Scenario
@@ -53,26 +53,23 @@ def write_simulation(
         raise CojumpError(f"{path}: the name must end in .parquet or .csv")
     truth: dict[str, list[dict[str, Any]]] = {table: [] for table in _TABLES}
     trades = 0
-    try:
-        with TemporaryDirectory(dir=path.parent, prefix=".simulate-") as folder:
-            parts = []
-            for day in days:
-                parts.append(Path(folder, f"{day.day}.part"))
-                day.ticks().write_parquet(parts[-1], compression="lz4")
-                trades += day.trades.trades.rows
-                for table, rows in truth.items():
-                    rows += getattr(day, table).to_dicts()
-            ticks, whole = pl.scan_parquet(parts, glob=False), Path(folder, "ticks")
-            if path.suffix == ".csv":
-                ticks.sink_csv(whole, datetime_format="%Y-%m-%dT%H:%M:%S%.6fZ")
-            else:
-                ticks.sink_parquet(whole)
-            whole.replace(path)
-            document = {"version": TRUTH_VERSION, "scenario": scenario, **truth}
-            whole.write_bytes(msgspec.json.encode(document))
-            whole.replace(truth_path(path))
-    except OSError as error:
-        raise CojumpError(f"cannot write {path}: {error.strerror or error}") from error
+    with writing(path), TemporaryDirectory(dir=path.parent, prefix=".simulate-") as folder:
+        parts = []
+        for day in days:
+            parts.append(Path(folder, f"{day.day}.part"))
+            day.ticks().write_parquet(parts[-1], compression="lz4")
+            trades += day.trades.trades.rows
+            for table, rows in truth.items():
+                rows += getattr(day, table).to_dicts()
+        ticks, whole = pl.scan_parquet(parts, glob=False), Path(folder, "ticks")
+        if path.suffix == ".csv":
+            ticks.sink_csv(whole, datetime_format="%Y-%m-%dT%H:%M:%S%.6fZ")
+        else:
+            ticks.sink_parquet(whole)
+        whole.replace(path)
+        document = {"version": TRUTH_VERSION, "scenario": scenario, **truth}
+        whole.write_bytes(msgspec.json.encode(document))
+        whole.replace(truth_path(path))
     return {"trades": trades} | {table: len(rows) for table, rows in truth.items()}
 
 

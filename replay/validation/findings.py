@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from statistics import median
 
+from monitor.text import counted
 from replay.validation.market import PERIOD
 from replay.validation.results import Finding, Validation
 from replay.validation.verdicts import Verdict, combined_p_value
-from replay.validation.words import NULL_NAMES, counted, p_text, share_text
+from replay.validation.words import NULL_NAMES, p_text, share_text
 
 SHORT_SAMPLE_DAYS = 20
 # Beyond these, the detector is more likely at fault than the market.

@@ -107,11 +107,7 @@ def study(
 
 def _watched(events: Iterable[Event], sample: Sample) -> list[Event]:
     first, last = sample.start_ns[[0, -1]]
-    return [
-        event
-        for event in events
-        if event.status == "confirmed" and first <= to_ns(event.start) <= last
-    ]
+    return [event for event in events if first <= to_ns(event.start) <= last]
 
 
 def _fit_model(sample: Sample, settings: Settings) -> tuple[FactorModel | None, str | None]:

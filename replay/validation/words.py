@@ -12,10 +12,6 @@ NULL_NAMES = {
 ABSENT = "–"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def p_text(p_value: float | None, equals: str = "") -> str:
     if p_value is None:
         return ABSENT
